@@ -1,0 +1,46 @@
+"""Builds `ied.relay._native`. cffi reads the C headers themselves, so nothing is declared twice."""
+
+import re
+from pathlib import Path
+
+from cffi import FFI
+
+NATIVE = Path("native")  # setuptools runs this from the project's root and wants relative paths
+
+# What Python may call, each header after those that it needs.
+HEADERS = [
+    "wire/span.h",
+    "wire/ethernet.h",
+    "wire/sv.h",
+    "wire/goose.h",
+    "signal/kernel.h",
+    "signal/metric.h",
+    "protection/config.h",
+    "engine/config.h",
+    "engine/event.h",
+    "engine/clocks.h",
+    "engine/status.h",
+    "engine/engine.h",
+    "engine/replay.h",
+    "live/histogram.h",
+    "live/port.h",
+    "live/worker.h",
+    "live/loop.h",
+    "live/player.h",
+    "lab/yardstick.h",
+]
+
+builder = FFI()
+builder.cdef(
+    "".join(re.sub(r"(?m)^#.*$", "", (NATIVE / name).read_text("utf-8")) for name in HEADERS)
+)
+builder.set_source(
+    "ied.relay._native",
+    "".join(f'#include "{name}"\n' for name in HEADERS),
+    sources=sorted(map(str, NATIVE.glob("*/*.c"))),
+    depends=sorted(map(str, NATIVE.glob("*/*.h"))),
+    include_dirs=[str(NATIVE)],
+    define_macros=[("_GNU_SOURCE", "1")],
+    extra_compile_args=["-std=gnu11", "-O2", "-fno-math-errno", "-fvisibility=hidden"],
+    libraries=["m", "pthread"],
+)

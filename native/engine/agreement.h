@@ -1,0 +1,38 @@
+/* How the two ends compare over a whole cycle: their difference, their angle and their wiring. */
+#pragma once
+#include "protection/element.h"
+
+enum { BY_CURRENT, BY_VOLTAGE, QUANTITIES };
+
+struct agreement_sums {
+    int count, with_voltage;
+    float cross[QUANTITIES][PHASES][PHASES]; /* local phase, remote phase */
+    float square[QUANTITIES][END_COUNT][PHASES];
+    float difference[PHASES];
+    float power; /* at the local end */
+};
+
+struct agreement {
+    int cycle; /* samples */
+    float rated_a;
+    struct agreement_sums sums;
+    int candidate, cycles_alike;
+    /* Of the last whole cycle; NaN where there was too little to measure: */
+    float difference_a[PHASES];
+    float angle[QUANTITIES]; /* radians, of the remote end against the local one */
+    /*
+     * What steady load has shown: 0 if nothing is amiss. Otherwise four bits for each local phase,
+     * from the lowest: the remote phase that carries its current, plus WIRING_REVERSED.
+     */
+    int wiring;
+};
+
+enum { WIRING_REVERSED = 4 };
+
+void agreement_init(struct agreement *agreement, int cycle, float rated_a);
+
+/* Drops the cycle in hand, and what the last one measured. */
+void agreement_restart(struct agreement *agreement);
+
+/* True when this sample completes a cycle. */
+bool agreement_add(struct agreement *agreement, const struct sample *sample);

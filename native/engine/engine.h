@@ -1,0 +1,61 @@
+/*
+ * One relay. It does no I/O: frames or samples and the time go in, frames and events come out.
+ * One thread drives it; another may call engine_command() and engine_events().
+ */
+#pragma once
+#include "engine/clocks.h"
+#include "engine/status.h"
+
+struct engine;
+
+/* Takes a GOOSE frame the moment that it is decided, and returns the time after sending it. */
+struct sender {
+    int64_t (*send)(void *context, struct span frame);
+    void *context;
+};
+
+enum command_kind { COMMAND_MOD, COMMAND_SIMULATION, COMMAND_TIME_QUALITY };
+
+struct command {
+    enum command_kind kind;
+    unsigned value;
+};
+
+struct bus_counts {
+    uint64_t frames, malformed;
+};
+
+/* NULL if there is no memory or the config is out of range. */
+struct engine *engine_create(const struct engine_config *config);
+void engine_destroy(struct engine *engine);
+
+/* Publishes the first state. Call it before any frame, sample or tick. */
+void engine_start(struct engine *engine, struct sender sender, const struct clocks *clocks);
+
+/* Decides on the samples in hand, then publishes a last state: no trip, and invalid. */
+void engine_stop(struct engine *engine, const struct clocks *clocks);
+
+/* Decodes a frame that arrived at `clocks->bus_ns`, once, and offers it to every engine. */
+void engines_frame(struct engine *const *engines, size_t count, struct span frame,
+                   int stripped_tci, const struct clocks *clocks, struct bus_counts *counts);
+
+/* One instant of a record: IA IB IC VA VB VC of each end, into the line, NaN where missing. */
+void engine_sample(struct engine *engine, int64_t index, const float *values,
+                   const struct clocks *clocks);
+
+/* Supervision, timers and retransmission. Returns the `now_ns` at which it is next due. */
+int64_t engine_tick(struct engine *engine, const struct clocks *clocks);
+
+/* This host dropped frames up to this time, so silence until then is not the publisher's. */
+void engine_excuse(struct engine *engine, int64_t until_ns);
+
+void engine_status(const struct engine *engine, struct engine_status *status);
+
+/* Takes effect at the next tick. False if too many are waiting. */
+bool engine_command(struct engine *engine, struct command command);
+
+size_t engine_events(struct engine *engine, struct event *events, size_t limit);
+uint64_t engine_events_lost(const struct engine *engine);
+
+/* True once the caller should collect events before it feeds more. */
+bool engine_is_backed_up(struct engine *engine);

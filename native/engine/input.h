@@ -1,0 +1,26 @@
+/* One supervised binary signal from someone else's GOOSE. */
+#pragma once
+#include "engine/config.h"
+#include "engine/event.h"
+#include "wire/goose.h"
+
+struct input {
+    const struct input_config *config;
+    bool value;       /* false whenever `cause` is set */
+    enum cause cause; /* why the signal is not to be trusted */
+    double figure;
+    bool heard, on_simulated;
+    int64_t expires_ns;
+    /* Of the last message that was accepted: */
+    uint32_t st_num, sq_num;
+    int64_t changed_ns;
+    /* Of the data set that the positions refer to: */
+    int64_t conf_rev;
+    uint32_t entries;
+};
+
+/* For a message that matches. Duplicates and old states change nothing. */
+void input_take(struct input *input, const struct engine_config *config,
+                const struct goose_message *message, bool simulated, int64_t arrival_ns);
+
+void input_supervise(struct input *input, int64_t now_ns);

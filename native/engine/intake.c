@@ -1,0 +1,155 @@
+/* Stage one: frames and record samples become filed samples and supervised inputs. */
+#include <math.h>
+
+#include "engine/source.h"
+#include "engine/state.h"
+#include "engine/time.h"
+
+/* A publisher that starts with the relay gets this long before it is called absent. */
+#define START_GRACE_NS SECOND
+
+static void filed(struct engine *e, enum end end, const struct slot *slot, bool anew)
+{
+    struct subscription *s = &e->end[end];
+    for (int t = end; t < e->config.end_count; t++) {
+        if (anew)
+            cursor_restart(&e->track[t].cursor);
+        cursor_offer(&e->track[t].cursor, slot->index);
+    }
+    meter_add(&e->meter[end], &slot->reading);
+
+    /* Bad currents are news enough: the voltages of such a sample are not reported too. */
+    bool voltage_news = !s->cause && !condition_is(&e->voltage_state[end], s->voltage_cause, 0);
+    if (condition_is(&e->stream_state[end], s->cause, s->on_simulated) && !voltage_news)
+        return;
+    double time_s = e->end[END_LOCAL].counts.samples ? engine_time_s(e, slot->index) : NAN;
+    condition_change(&e->stream_state[end], &e->reporter, s->cause, s->on_simulated, time_s,
+                     s->figure);
+    if (voltage_news)
+        condition_change(&e->voltage_state[end], &e->reporter, s->voltage_cause, 0, time_s,
+                         s->figure);
+}
+
+static void take_sv(struct engine *e, const struct envelope *envelope,
+                    const struct sv_message *message, const struct clocks *clocks)
+{
+    unsigned counted = 0;
+    for (unsigned k = 0; k < message->count; k++) {
+        bool placed = false;
+        for (int end = 0; end < e->config.end_count; end++) {
+            struct subscription *s = &e->end[end];
+            if (!source_matches(&s->config->source, envelope, message->asdu[k].sv_id))
+                continue;
+            e->clocks = *clocks;
+            s->counts.frames += !(counted >> end & 1);
+            counted |= 1u << end;
+
+            struct slot slot;
+            enum placement placement =
+                subscription_take(s, &e->end[!end].stream, &e->config, &message->asdu[k],
+                                  envelope->simulated, clocks->bus_ns, &slot);
+            if (placement == PLACED || placement == PLACED_ANEW) {
+                filed(e, end, &slot, placement == PLACED_ANEW);
+                placed = true;
+            }
+        }
+        if (placed)
+            tracks_advance(e, clocks->bus_ns);
+    }
+}
+
+static void report_input(struct engine *e, int id)
+{
+    const struct input *in = &e->input[id];
+    condition_change(&e->input_state[id], &e->reporter, in->cause, in->value, NAN, in->figure);
+}
+
+static void take_goose(struct engine *e, const struct envelope *envelope,
+                       const struct goose_message *message, const struct clocks *clocks)
+{
+    for (int id = 0; id < INPUT_COUNT; id++) {
+        if (!source_matches(&e->config.input[id].source, envelope, message->gocb_ref))
+            continue;
+        e->clocks = *clocks;
+        input_take(&e->input[id], &e->config, message, envelope->simulated || message->simulation,
+                   clocks->bus_ns);
+        report_input(e, id);
+    }
+}
+
+void engines_frame(struct engine *const *engines, size_t count, struct span frame,
+                   int stripped_tci, const struct clocks *clocks, struct bus_counts *counts)
+{
+    struct envelope envelope;
+    struct span apdu;
+    struct sv_message sv;
+    struct goose_message goose;
+
+    if (!ethernet_decode(frame, stripped_tci, &envelope, &apdu))
+        return;
+    counts->frames++;
+    if (envelope.ethertype == ETHERTYPE_SV && sv_decode(apdu, &sv))
+        for (size_t k = 0; k < count; k++)
+            take_sv(engines[k], &envelope, &sv, clocks);
+    else if (envelope.ethertype == ETHERTYPE_GOOSE && goose_decode(apdu, &goose))
+        for (size_t k = 0; k < count; k++)
+            take_goose(engines[k], &envelope, &goose, clocks);
+    else
+        counts->malformed++;
+}
+
+/* Far beyond any power system, and small enough for sums of squares in a float. */
+static bool copy_sane(float to[PHASES], const float from[PHASES])
+{
+    bool sane = fabsf(from[0]) + fabsf(from[1]) + fabsf(from[2]) < 1e12f;
+    for (int p = 0; p < PHASES; p++)
+        to[p] = sane ? from[p] : 0;
+    return sane;
+}
+
+void engine_sample(struct engine *e, int64_t index, const float *values,
+                   const struct clocks *clocks)
+{
+    e->clocks = *clocks;
+    for (int end = 0; end < e->config.end_count; end++, values += 2 * PHASES) {
+        struct subscription *s = &e->end[end];
+        struct slot slot = {.index = index, .arrival_ns = clocks->bus_ns};
+        if (!copy_sane(slot.reading.current_a, values))
+            continue;
+        slot.reading.has_voltage = copy_sane(slot.reading.voltage_v, values + PHASES);
+        s->voltage_cause = s->voltage_size && !slot.reading.has_voltage ? CAUSE_LOST : CAUSE_NONE;
+        s->counts.samples++;
+        stream_store(&s->stream, &slot);
+        filed(e, end, &slot, false);
+    }
+    tracks_advance(e, clocks->bus_ns);
+}
+
+void intake_supervise(struct engine *e)
+{
+    const int64_t now_ns = e->clocks.bus_ns;
+    const bool starting = now_ns - e->started_ns < START_GRACE_NS;
+    int silent = 0;
+
+    for (int end = 0; end < e->config.end_count; end++) {
+        const struct subscription *s = &e->end[end];
+        if (now_ns - most(s->stream.heard_ns, e->excused_ns) <= e->timeout_ns)
+            continue;
+        silent++;
+        enum cause cause = subscription_silence(s, now_ns);
+        if ((cause == CAUSE_ABSENT && starting) || e->stream_state[end].cause == cause)
+            continue;
+        condition_change(&e->stream_state[end], &e->reporter, cause, s->on_simulated, NAN,
+                         s->figure);
+        meter_restart(&e->meter[end]);
+    }
+    /* Both ends stopping is the end of a shot. The next one may be wired quite differently. */
+    if (silent == END_COUNT)
+        alignment_forget(&e->alignment);
+
+    for (int id = 0; id < INPUT_COUNT; id++)
+        if (e->config.input[id].source.name.size && now_ns - e->excused_ns > e->timeout_ns) {
+            input_supervise(&e->input[id], now_ns);
+            report_input(e, id);
+        }
+}

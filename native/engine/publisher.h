@@ -1,0 +1,33 @@
+/* The GOOSE control block: states, sequence numbers and the retransmission curve. */
+#pragma once
+#include "engine/clocks.h"
+#include "engine/engine.h"
+#include "wire/goose.h"
+
+struct outputs {
+    unsigned bits[OUTPUT_COUNT];
+    uint16_t quality[OUTPUT_COUNT];
+};
+
+struct publisher {
+    const struct publisher_config *config;
+    struct sender sender;
+    struct goose_message message;
+    uint8_t time_quality;
+    uint32_t interval_ms; /* from the last frame to the next */
+    int64_t due_ns;
+    int64_t sent_ns; /* when the last frame was handed over */
+    uint64_t frames;
+    uint8_t data[5 * MEMBER_MAX];
+    uint8_t frame[FRAME_MAX];
+};
+
+/* False if the message would not fit in a frame. */
+bool publisher_init(struct publisher *publisher, const struct publisher_config *config);
+
+/* Sends a new state at once if the data set has changed. */
+void publisher_update(struct publisher *publisher, const struct outputs *outputs,
+                      const struct clocks *clocks);
+
+/* Sends the state again if that is due. */
+void publisher_repeat(struct publisher *publisher, const struct clocks *clocks);

@@ -1,0 +1,57 @@
+/*
+ * One end's recent samples, filed by index. An index is smpCnt with its wraps counted, and both
+ * ends number the same instant alike.
+ */
+#pragma once
+#include "engine/config.h"
+#include "engine/event.h"
+#include "protection/element.h"
+
+struct slot {
+    int64_t index, arrival_ns;
+    uint64_t grandmaster;
+    struct reading reading;
+    uint32_t run;  /* slots of an earlier run are stale */
+    uint8_t cause; /* why its currents are not to be trusted */
+    uint8_t smp_synch;
+};
+
+struct stream {
+    struct slot *slots;
+    int64_t size;     /* a power of two; a counter further off than half of this is a stray */
+    int64_t modulus;  /* of smpCnt */
+    int64_t lead_max; /* samples that a counter may run ahead of the clock */
+    double period_ns;
+    uint32_t run;
+    bool running;
+    int64_t newest, newest_ns;
+    int64_t heard_ns; /* the last sample that was news */
+    int64_t origin;   /* the index of time 0 */
+    int strays;       /* leaks away while the stream runs well */
+};
+
+enum placement {
+    PLACED,
+    PLACED_ANEW, /* the first sample of a new run */
+    DUPLICATE,
+    CONFLICTING, /* the counter was seen with other values, or a rival publisher persists */
+    STRAY,
+};
+
+bool stream_init(struct stream *stream, const struct engine_config *config);
+
+/* Files a sample by its counter and sets its index. A new run follows `other`'s numbering. */
+enum placement stream_place(struct stream *stream, const struct stream *other, uint32_t smp_cnt,
+                            struct slot *slot);
+
+/* Files a sample whose index is known. */
+void stream_store(struct stream *stream, struct slot *slot);
+
+static inline const struct slot *stream_at(const struct stream *stream, int64_t index)
+{
+    const struct slot *slot = &stream->slots[index & (stream->size - 1)];
+    return slot->index == index && slot->run == stream->run ? slot : NULL;
+}
+
+/* Where the counter should stand at this time. */
+int64_t stream_expected(const struct stream *stream, int64_t at_ns);

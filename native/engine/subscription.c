@@ -1,0 +1,146 @@
+#include "engine/subscription.h"
+
+#include "engine/source.h"
+#include "engine/time.h"
+
+#define CONFLICT_HOLD_NS (5 * MS)
+/* Longer than the second in which a counter of a higher rate passes the modulus again. */
+#define RANGE_HOLD_NS (1500 * MS)
+enum { OUT_OF_RANGE_MIN = 3 }; /* so that one damaged frame does not block for that long */
+
+static size_t size_needed(const int at[PHASES])
+{
+    return (size_t)(most(at[0], most(at[1], at[2])) + 1) * SV_CHANNEL_SIZE;
+}
+
+bool subscription_init(struct subscription *s, const struct engine_config *config, enum end end)
+{
+    *s = (struct subscription){.config = &config->end[end],
+                               .current_size = size_needed(config->end[end].current_at),
+                               .voltage_size = size_needed(config->end[end].voltage_at),
+                               .rate.period_ns = 1e9 / config->sample_rate_hz,
+                               .out_of_range_ns = LONG_AGO,
+                               .conflict_ns = LONG_AGO,
+                               .simulated_ns = LONG_AGO};
+    return stream_init(&s->stream, config);
+}
+
+static enum cause judge_quality(uint32_t quality, bool testing)
+{
+    uint32_t validity = quality & SV_VALIDITY;
+    if (validity && validity != SV_QUESTIONABLE)
+        return CAUSE_INVALID;
+    if (quality & (SV_VALIDITY | SV_DETAIL))
+        return CAUSE_QUESTIONABLE;
+    if (quality & SV_OPERATOR_BLOCKED)
+        return CAUSE_OPERATOR_BLOCKED;
+    return quality & SV_TEST && !testing ? CAUSE_TEST : CAUSE_NONE;
+}
+
+static enum cause read_phases(struct span data, size_t needed, const int at[PHASES], float scale,
+                              bool testing, float values[PHASES])
+{
+    if (data.size < needed || data.size % SV_CHANNEL_SIZE)
+        return CAUSE_DATA_SET;
+    enum cause cause = CAUSE_NONE;
+    for (int p = 0; p < PHASES; p++) {
+        const uint8_t *channel = data.data + at[p] * SV_CHANNEL_SIZE;
+        uint32_t quality = load_be32(channel + 4);
+        values[p] = (float)(int32_t)load_be32(channel) * scale;
+        if (quality && !cause)
+            cause = judge_quality(quality, testing);
+    }
+    return cause;
+}
+
+/* Trouble with the stream as a whole, which outranks the quality of a sample. */
+static enum cause judge_stream(struct subscription *s, const struct sv_asdu *asdu, int64_t now_ns)
+{
+    if (asdu->conf_rev != s->conf_rev) {
+        s->figure = asdu->conf_rev;
+        return CAUSE_CONF_REV;
+    }
+    if (rate_is_wrong(&s->rate)) {
+        s->figure = s->rate.measured_hz;
+        return CAUSE_RATE;
+    }
+    if (now_ns - s->out_of_range_ns < RANGE_HOLD_NS)
+        return CAUSE_COUNTER_RANGE;
+    if (now_ns - s->conflict_ns < CONFLICT_HOLD_NS)
+        return CAUSE_CONFLICT;
+    s->figure = (double)asdu->data.size / SV_CHANNEL_SIZE;
+    return CAUSE_NONE;
+}
+
+static bool counter_in_range(struct subscription *s, uint32_t smp_cnt, int64_t now_ns)
+{
+    if (smp_cnt < s->stream.modulus) {
+        s->out_of_range = 0;
+        return true;
+    }
+    if (s->out_of_range < OUT_OF_RANGE_MIN)
+        s->out_of_range++;
+    else
+        s->out_of_range_ns = now_ns;
+    return false;
+}
+
+enum placement subscription_take(struct subscription *s, const struct stream *other,
+                                 const struct engine_config *config, const struct sv_asdu *asdu,
+                                 bool simulated, int64_t arrival_ns, struct slot *slot)
+{
+    const struct end_config *end = s->config;
+    enum origin origin = source_origin(&s->on_simulated, config->simulation, simulated);
+    if (origin == ORIGIN_IGNORED && simulated)
+        s->simulated_ns = arrival_ns;
+    if (origin == ORIGIN_SWITCHED)
+        s->stream.running = false;
+    if (origin == ORIGIN_IGNORED || !counter_in_range(s, asdu->smp_cnt, arrival_ns)) {
+        s->counts.ignored++;
+        return STRAY;
+    }
+
+    bool testing = config->mod & MOD_TEST;
+    *slot = (struct slot){.arrival_ns = arrival_ns,
+                          .grandmaster = asdu->grandmaster,
+                          .smp_synch = (uint8_t)asdu->smp_synch};
+    enum cause cause = read_phases(asdu->data, s->current_size, end->current_at,
+                                   end->amperes_per_count, testing, slot->reading.current_a);
+    enum cause voltage_cause = CAUSE_NONE;
+    if (s->voltage_size) {
+        voltage_cause = read_phases(asdu->data, s->voltage_size, end->voltage_at,
+                                    end->volts_per_count, testing, slot->reading.voltage_v);
+        slot->reading.has_voltage = !voltage_cause;
+    }
+
+    enum placement placement = stream_place(&s->stream, other, asdu->smp_cnt, slot);
+    if (placement == CONFLICTING)
+        s->conflict_ns = arrival_ns;
+    if (placement != PLACED && placement != PLACED_ANEW) {
+        *(placement == DUPLICATE ? &s->counts.duplicates : &s->counts.ignored) += 1;
+        return placement;
+    }
+    if (placement == PLACED_ANEW) {
+        s->counts.restarts += s->counts.samples > 0;
+        s->conf_rev = end->source.conf_rev == ANY ? asdu->conf_rev : end->source.conf_rev;
+        rate_restart(&s->rate);
+    }
+    s->counts.samples++;
+    if (slot->index == s->stream.newest)
+        rate_add(&s->rate, slot->index, arrival_ns);
+
+    enum cause whole = judge_stream(s, asdu, arrival_ns);
+    s->cause = whole ? whole : cause;
+    s->voltage_cause = voltage_cause;
+    s->stream.slots[slot->index & (s->stream.size - 1)].cause = (uint8_t)s->cause;
+    return placement;
+}
+
+enum cause subscription_silence(const struct subscription *s, int64_t now_ns)
+{
+    if (now_ns - s->out_of_range_ns < RANGE_HOLD_NS)
+        return rate_is_wrong(&s->rate) ? CAUSE_RATE : CAUSE_COUNTER_RANGE;
+    if (now_ns - s->simulated_ns < SECOND && s->simulated_ns > s->stream.heard_ns)
+        return CAUSE_SIMULATED;
+    return s->counts.samples ? CAUSE_LOST : CAUSE_ABSENT;
+}

@@ -1,0 +1,164 @@
+#include "live/player.h"
+
+#include <stdatomic.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "engine/queue.h"
+#include "live/clock.h"
+#include "live/worker.h"
+#include "signal/memory.h"
+
+/* A sleep ends late by tens of microseconds, so the last stretch before a frame is spun. */
+#define SPIN_NS (40 * MS / 1000)
+enum { MARK_CAPACITY = 16384, GOOSE_CAPACITY = 4096 };
+
+struct queued_frame {
+    bool marked;
+    struct timed_frame frame;
+};
+
+struct player {
+    struct port *out, *tap, *listener;
+    struct queue *frames, *marks, *goose;
+    struct worker *worker;
+    int64_t utc_ahead_ns; /* fixed at the start, so that a clock step cannot bunch the frames */
+    _Atomic uint64_t sent, errors, late;
+    _Atomic int last_errno;
+    _Atomic int64_t worst_late_ns;
+};
+
+static void copy_frame(struct timed_frame *to, struct span from, int64_t time_ns)
+{
+    to->time_ns = time_ns;
+    to->size = (uint32_t)least((int64_t)from.size, FRAME_MAX);
+    memcpy(to->data, from.data, to->size);
+}
+
+static void collect_goose(struct player *p)
+{
+    struct port_frame frame;
+    for (; port_peek(p->listener, &frame); port_release(p->listener)) {
+        struct timed_frame *kept = queue_reserve(p->goose, 0);
+        if (kept) {
+            copy_frame(kept, frame.bytes, frame.stamp_utc_ns);
+            queue_commit(p->goose);
+        }
+    }
+}
+
+/* The tap normally has its copy by the time send() returns. If not, `fallback_ns` stands in. */
+static int64_t stamp_of(struct player *p, const struct timed_frame *sent, int64_t fallback_ns)
+{
+    struct port_frame frame;
+    int64_t stamp_ns = fallback_ns;
+    for (; port_peek(p->tap, &frame); port_release(p->tap))
+        if (frame.bytes.size == sent->size && memcmp(frame.bytes.data, sent->data, sent->size) == 0)
+            stamp_ns = frame.stamp_utc_ns;
+    return stamp_ns;
+}
+
+static void send_frame(struct player *p, const struct queued_frame *next, int64_t late_ns)
+{
+    const struct timed_frame *frame = &next->frame;
+    int64_t before_ns = next->marked ? clock_ns(CLOCK_REALTIME) : 0;
+    int error = port_send(p->out, (struct span){frame->data, frame->size});
+    int64_t sent_ns = stamp_of(p, frame, before_ns);
+
+    struct sent_mark *mark = next->marked ? queue_reserve(p->marks, 0) : NULL;
+    if (mark) {
+        *mark = (struct sent_mark){frame->time_ns, sent_ns};
+        queue_commit(p->marks);
+    }
+    if (error) {
+        p->errors++;
+        p->last_errno = error;
+    }
+    if (late_ns > MS)
+        p->late++;
+    if (late_ns > p->worst_late_ns)
+        p->worst_late_ns = late_ns;
+    p->sent++;
+}
+
+static void run(void *self, const struct worker *worker)
+{
+    struct player *p = self;
+    while (!worker_should_stop(worker)) {
+        const struct queued_frame *next = queue_peek(p->frames);
+        int64_t now_ns = clock_ns(CLOCK_MONOTONIC);
+        int64_t due_ns = next ? next->frame.time_ns - p->utc_ahead_ns : NEVER;
+        if (now_ns >= due_ns) {
+            send_frame(p, next, now_ns - due_ns);
+            queue_release(p->frames);
+            continue;
+        }
+        collect_goose(p);
+        if (due_ns - now_ns > SPIN_NS) {
+            struct timespec until = timespec_of(least(due_ns - SPIN_NS, now_ns + MS));
+            clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &until, NULL);
+        }
+    }
+}
+
+struct player *player_create(struct port *out, struct port *tap, struct port *listener,
+                             size_t capacity)
+{
+    struct player *p = memory_claim(sizeof *p);
+    if (!p)
+        return NULL;
+    p->out = out;
+    p->tap = tap;
+    p->listener = listener;
+    p->utc_ahead_ns = clock_ns(CLOCK_REALTIME) - clock_ns(CLOCK_MONOTONIC);
+    if ((p->frames = queue_create(capacity, sizeof(struct queued_frame))) &&
+        (p->marks = queue_create(MARK_CAPACITY, sizeof(struct sent_mark))) &&
+        (p->goose = queue_create(GOOSE_CAPACITY, sizeof(struct timed_frame))) &&
+        (p->worker = worker_create("ied-player", run, p)))
+        return p;
+    player_destroy(p);
+    return NULL;
+}
+
+void player_destroy(struct player *p)
+{
+    if (!p)
+        return;
+    worker_destroy(p->worker);
+    free(p->frames);
+    free(p->marks);
+    free(p->goose);
+    free(p);
+}
+
+int player_thread_id(const struct player *p)
+{
+    return worker_id(p->worker);
+}
+
+void player_queue(struct player *p, struct frame_batch *batch, const uint8_t *marks)
+{
+    for (struct queued_frame *place; batch->count && (place = queue_reserve(p->frames, 0));) {
+        struct span frame = {batch->data, *batch->sizes++};
+        place->marked = marks && *marks++;
+        copy_frame(&place->frame, frame, *batch->times_ns++);
+        queue_commit(p->frames);
+        batch->data += frame.size;
+        batch->count--;
+    }
+}
+
+size_t player_marks(struct player *p, struct sent_mark *marks, size_t limit)
+{
+    return queue_drain(p->marks, marks, limit);
+}
+
+size_t player_goose(struct player *p, struct timed_frame *frames, size_t limit)
+{
+    return queue_drain(p->goose, frames, limit);
+}
+
+struct player_status player_status(const struct player *p)
+{
+    return (struct player_status){p->sent, p->errors, p->last_errno, p->late, p->worst_late_ns};
+}

@@ -1,0 +1,44 @@
+/* A packet socket. Frames are read in place from a ring that the kernel fills, with no call. */
+#pragma once
+#include "wire/ethernet.h"
+
+struct port;
+
+struct port_frame {
+    struct span bytes;
+    int stripped_tci;
+    int64_t stamp_utc_ns;
+    bool outgoing;    /* another socket of this host sent it */
+    bool after_drops; /* the kernel has dropped frames since port_drops() was last called */
+};
+
+enum membership { JOIN_MULTICAST, JOIN_UNICAST, JOIN_ALL_MULTICAST, JOIN_PROMISCUOUS };
+
+/*
+ * The ring holds at least `frames` frames; with 0 the port only sends. NULL and errno on failure.
+ * The functions that return int give 0 or an errno.
+ */
+struct port *port_create(size_t frames);
+void port_destroy(struct port *port);
+
+/* `program` is classic BPF, eight bytes an instruction. */
+int port_filter(struct port *port, const void *program, size_t instructions);
+
+/* May be called again, from any thread, when the interface has been recreated. */
+int port_bind(struct port *port, int ifindex);
+int port_join(struct port *port, int ifindex, enum membership membership, const uint8_t *mac);
+
+/* The oldest unread frame, which stays valid until port_release(). */
+bool port_peek(struct port *port, struct port_frame *frame);
+void port_release(struct port *port);
+
+/* Never blocks. */
+int port_send(struct port *port, struct span frame);
+
+/* Sleeps until one of the ports has a frame, or for this long. */
+void ports_wait(struct port *const *ports, size_t count, int64_t timeout_ns);
+
+/* Frames that found the ring full since the last call. */
+uint32_t port_drops(struct port *port);
+
+enum { PORT_MAX = 64 };

@@ -1,0 +1,32 @@
+/* What every protection element looks like to the engine: a sample goes in, a verdict comes out. */
+#pragma once
+#include "protection/config.h"
+
+/* Currents are positive into the line at both ends. */
+struct reading {
+    float current_a[PHASES];
+    float voltage_v[PHASES];
+    bool has_voltage; /* false where it is not measured or not to be trusted */
+};
+
+struct sample {
+    struct reading end[END_COUNT]; /* the remote one is there only for two-ended elements */
+};
+
+struct verdict {
+    bool ready;      /* false while it has too little history to decide */
+    unsigned phases; /* those that operate on this sample */
+    float coefficient[CHANNELS], difference_a[CHANNELS];
+};
+
+struct element {
+    bool two_ended;
+    void *(*create)(const struct protection_config *);
+    void (*destroy)(void *);
+    /* The next sample does not follow the last one: trust nothing seen so far. */
+    void (*restart)(void *);
+    /* Samples come in order, with none missing and every value finite. */
+    void (*step)(void *, const struct sample *, struct verdict *);
+};
+
+extern const struct element *const ELEMENTS[ELEMENT_COUNT];

@@ -1,0 +1,99 @@
+#include "wire/goose.h"
+
+#include "wire/ber.h"
+
+enum {
+    CONSTRUCTED = 0x20,
+    NESTING_MAX = 8,
+    PDU_MAX = 1488,       /* what the MTU leaves after the APPID header and the outer tag */
+    FIXED_FIELDS_MAX = 72 /* every tag and length, and every field that is not a span */
+};
+static const int64_t SECOND_NS = 1000000000;
+
+/* Counts `position` down over the plain values in `in`; false if their nesting is broken. */
+static bool walk(struct span in, int depth, int64_t *position, struct goose_member *found)
+{
+    struct goose_member next;
+    while (in.size && *position >= 0) {
+        if (!ber_next(&in, &next.tag, &next.value))
+            return false;
+        if (next.tag & CONSTRUCTED) {
+            if (depth == NESTING_MAX || !walk(next.value, depth + 1, position, found))
+                return false;
+        } else if ((*position)-- == 0) {
+            *found = next;
+        }
+    }
+    return true;
+}
+
+bool goose_member(const struct goose_message *message, unsigned position,
+                  struct goose_member *member)
+{
+    int64_t left = position;
+    return walk(message->data, 0, &left, member) && left < 0;
+}
+
+static bool take_flag(struct span *in, uint8_t tag)
+{
+    uint32_t value = 0;
+    ber_take_unsigned(in, tag, &value);
+    return value;
+}
+
+bool goose_decode(struct span apdu, struct goose_message *m)
+{
+    struct span in, t;
+
+    *m = (struct goose_message){0};
+    if (!ber_take(&apdu, 0x61, &in) || !ber_take(&in, 0x80, &m->gocb_ref) ||
+        !ber_take_unsigned(&in, 0x81, &m->time_allowed_ms) || !ber_take(&in, 0x82, &m->data_set))
+        return false;
+    ber_take(&in, 0x83, &m->go_id);
+    if (!ber_take(&in, 0x84, &t) || t.size != 8 || !ber_take_unsigned(&in, 0x85, &m->st_num) ||
+        !ber_take_unsigned(&in, 0x86, &m->sq_num))
+        return false;
+    m->simulation = take_flag(&in, 0x87);
+    if (!ber_take_unsigned(&in, 0x88, &m->conf_rev))
+        return false;
+    m->needs_commissioning = take_flag(&in, 0x89);
+    if (!ber_take_unsigned(&in, 0x8A, &m->entries) || !ber_take(&in, 0xAB, &m->data))
+        return false;
+
+    int64_t fraction = load_be32(t.data + 4) >> 8;
+    m->changed_ns = load_be32(t.data) * SECOND_NS + (fraction * SECOND_NS >> 24);
+    m->time_quality = t.data[7];
+
+    int64_t all = INT64_MAX;
+    struct goose_member unused;
+    return walk(m->data, 0, &all, &unused) && ber_skip_extensions(in, 11);
+}
+
+size_t goose_encode(uint8_t *frame, const struct envelope *envelope, const struct goose_message *m)
+{
+    if (m->gocb_ref.size + m->data_set.size + m->go_id.size + m->data.size + FIXED_FIELDS_MAX >
+        PDU_MAX)
+        return 0;
+
+    uint8_t pdu[PDU_MAX], *p = pdu;
+    uint64_t changed_ns = m->changed_ns > 0 ? (uint64_t)m->changed_ns : 0;
+    p = ber_put(p, 0x80, m->gocb_ref);
+    p = ber_put_unsigned(p, 0x81, m->time_allowed_ms);
+    p = ber_put(p, 0x82, m->data_set);
+    p = ber_put(p, 0x83, m->go_id);
+    p = store_be(ber_put_head(p, 0x84, 8), changed_ns / SECOND_NS, 4);
+    p = store_be(p, (changed_ns % SECOND_NS << 24) / SECOND_NS, 3);
+    *p++ = m->time_quality;
+    p = ber_put_unsigned(p, 0x85, m->st_num);
+    p = ber_put_unsigned(p, 0x86, m->sq_num);
+    p = ber_put_unsigned(p, 0x87, m->simulation);
+    p = ber_put_unsigned(p, 0x88, m->conf_rev);
+    p = ber_put_unsigned(p, 0x89, m->needs_commissioning);
+    p = ber_put_unsigned(p, 0x8A, m->entries);
+    p = ber_put(p, 0xAB, m->data);
+
+    struct span body = {pdu, (size_t)(p - pdu)};
+    uint8_t head[4];
+    size_t apdu_size = (size_t)(ber_put_head(head, 0x61, body.size) - head) + body.size;
+    return (size_t)(ber_put(ethernet_encode(frame, envelope, apdu_size), 0x61, body) - frame);
+}
