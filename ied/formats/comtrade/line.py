@@ -1,0 +1,192 @@
+"""From one or two records and the settings to the waveforms of a line."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ied.errors import InputError
+from ied.formats.comtrade.channels import (
+    PhaseSet,
+    describe_choices,
+    find_channel,
+    phase_sets,
+    quantity_of,
+)
+from ied.formats.comtrade.config import Analog
+from ied.formats.comtrade.record import Record, read_record
+from ied.formats.comtrade.timing import Stretch
+from ied.formats.resample import resample
+from ied.formats.waveforms import COLUMNS, END_COLUMNS, Floats, Waveforms
+from ied.settings.bus import End
+from ied.settings.relay import Settings
+
+SAMPLE_LIMIT = 10_000_000  # after resampling: over half an hour at 4800 Hz
+_SKEW_LIMIT_S = 1e-3  # a larger one is a recorder's misuse of the field
+
+
+@dataclass(frozen=True)
+class RecordedEnd:
+    record: Record
+    stretches: list[Stretch]
+    channels: tuple[Analog, ...]  # three currents, then three voltages if there are any
+    values: list[Floats]  # primary, and into the line
+    offset_s: float = 0.0
+
+    def spans_s(self) -> list[tuple[float, float]]:
+        times_s = self.record.times_s + self.offset_s
+        return [(times_s[self._first(s)], times_s[s.stop - 1]) for s in self.stretches]
+
+    def _first(self, stretch: Stretch) -> int:
+        """A change of rate leaves no hole: the stretch borrows the sample before it."""
+        follows = stretch.joined and any(s.stop == stretch.start for s in self.stretches)
+        return stretch.start - follows
+
+    def fill(self, into: Floats, at_s: Floats, rate_hz: float) -> None:
+        for stretch, (first_s, last_s) in zip(self.stretches, self.spans_s(), strict=True):
+            rows = slice(*np.searchsorted(at_s, [first_s - 1e-9, last_s + 1e-9]))
+            if rows.start == rows.stop:
+                continue
+            taken = slice(self._first(stretch), stretch.stop)
+            for column, (channel, values) in enumerate(zip(self.channels, self.values, strict=True)):
+                skew_s = channel.skew_s if abs(channel.skew_s) < _SKEW_LIMIT_S else 0
+                times_s = self.record.times_s[taken] + self.offset_s + skew_s
+                into[rows, column] = resample(times_s, values[taken], at_s[rows], rate_hz)
+
+
+class RecordedLine:
+    """Time 0 is the first sample of the local record."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        path: Path,
+        remote_path: Path | None = None,
+        remote_offset_ms: float | None = None,
+    ) -> None:
+        self._settings = settings
+        self.warnings: list[str] = []
+        local = self._read(path, settings.local)
+        self.ends = {"local": self._end("local", local, shared=False)}
+        if settings.remote:
+            shared = remote_path is None or remote_path.resolve() == path.resolve()
+            remote = local if shared or not remote_path else self._read(remote_path, settings.remote)
+            offset_s = _offset_s(local, remote, remote_offset_ms)
+            self.ends["remote"] = self._end("remote", remote, shared, offset_s)
+            self._check_overlap()
+        self.start_utc_ns = (local.config.start_ns or 0) - (local.config.utc_offset_s or 0) * 10**9
+
+    def has_voltages(self, end: str) -> bool:
+        return end in self.ends and len(self.ends[end].channels) == 6
+
+    @property
+    def native_rate_hz(self) -> float:
+        """The fastest rate that every end has."""
+        return min(max(s.rate_hz for s in end.stretches) for end in self.ends.values())
+
+    def waveforms(self, rate_hz: float) -> Iterator[Waveforms]:
+        """One piece for each unbroken part of the local record."""
+        pieces: list[list[int]] = []
+        local = self.ends["local"]
+        for stretch, (first_s, last_s) in zip(local.stretches, local.spans_s(), strict=True):
+            first, stop = math.ceil(first_s * rate_hz - 1e-6), int(last_s * rate_hz + 1e-6) + 1
+            if pieces and first <= pieces[-1][1] and stretch.joined:
+                pieces[-1][1] = stop
+            else:
+                # A gap of unknown length must stay too long to be bridged.
+                pieces.append([max(first, pieces[-1][1] + 3) if pieces else first, stop])
+        if sum(stop - first for first, stop in pieces) > SAMPLE_LIMIT:
+            raise InputError(
+                f"{local.record.path}: over the limit of {SAMPLE_LIMIT} samples at {rate_hz:g} Hz"
+            )
+        for first, stop in pieces:
+            if stop > first:
+                piece = Waveforms(rate_hz, np.full((stop - first, len(COLUMNS)), np.nan), first)
+                for name, end in self.ends.items():
+                    end.fill(piece.values[:, END_COLUMNS[name]], piece.times_s, rate_hz)
+                yield piece
+
+    def _read(self, path: Path, end: End) -> Record:
+        record = read_record(path, end.record_encoding)
+        self.warnings += record.warnings
+        found_hz, set_hz = record.config.frequency_hz, self._settings.ied.frequency_hz
+        if found_hz and abs(found_hz - set_hz) > 5:
+            self.warnings.append(f"{path}: a {found_hz:g} Hz record, but frequency_hz is {set_hz}")
+        return record
+
+    def _end(self, name: str, record: Record, shared: bool, offset_s: float = 0) -> RecordedEnd:
+        end = self._settings.ends[name]
+        stretches = record.waveform_stretches(self._settings.ied.frequency_hz)
+        if not stretches:
+            raise InputError(f"{record.path}: no part of it has the 8 samples a cycle of a waveform")
+        currents = self._choose(name, record, "current", shared)
+        if currents is None:
+            other = ", or give the remote end's record as well" if shared else ""
+            raise InputError(
+                f"{record.path}: it is not clear which channels are the {name} currents; set "
+                f"{name}.record_currents{other}. {describe_choices(record, 'current')}"
+            )
+        voltages = self._choose(name, record, "voltage", currents.remote or shared)
+        if voltages is None and len(phase_sets(record, "voltage")) > 1 + shared:
+            self.warnings.append(
+                f"{record.path}: the {name} voltages are left out until {name}.record_voltages "
+                f"names them. {describe_choices(record, 'voltage')}"
+            )
+        values = [end.sign * self._primary(name, record, c, True) for c in currents.channels]
+        channels = currents.channels + (voltages.channels if voltages else ())
+        values += [self._primary(name, record, c, False) for c in channels[3:]]
+        return RecordedEnd(record, stretches, channels, values, offset_s)
+
+    def _choose(self, name: str, record: Record, quantity: str, remote: bool) -> PhaseSet | None:
+        key = f"record_{quantity}s"
+        wanted = getattr(self._settings.ends[name], key)
+        if wanted is None:
+            sets = phase_sets(record, quantity)
+            fitting = [s for s in sets if s.remote == remote] or ([] if remote else sets)
+            return fitting[0] if len(fitting) == 1 else None
+        try:
+            return PhaseSet(tuple(find_channel(record, item, quantity) for item in wanted))
+        except InputError as error:
+            raise InputError(f"{record.path}: {name}.{key}: {error}") from None
+
+    def _primary(self, name: str, record: Record, channel: Analog, is_current: bool) -> Floats:
+        end = self._settings.ends[name]
+        side = channel.side if end.record_values == "as_marked" else end.record_values
+        factor = (quantity_of(record, channel) or ("", 1.0))[1]
+        if side == "secondary":
+            ct_ratio = end.ct_primary_a / end.ct_secondary_a if is_current else 1
+            factor *= channel.ratio if channel.ratio and channel.ratio != 1 else ct_ratio
+        warning = (
+            f"{record.path}: it does not say whether its values are primary, and they were taken "
+            f'so; if not, set {name}.record_values = "secondary"'
+        )
+        if not side and warning not in self.warnings:
+            self.warnings.append(warning)
+        return record.values(channel) * factor
+
+    def _check_overlap(self) -> None:
+        local, remote = self.ends["local"], self.ends["remote"]
+        shared_s = max(
+            min(a[1], b[1]) - max(a[0], b[0]) for a in local.spans_s() for b in remote.spans_s()
+        )
+        if local.record is not remote.record and shared_s < 1 / self._settings.ied.frequency_hz:
+            raise InputError(
+                f"{remote.record.path}: it starts {remote.offset_s * 1e3:.3f} ms after "
+                f"{local.record.path}, so their waveforms do not overlap. If the recorders' "
+                "clocks disagree, give the true offset with --remote-offset-ms"
+            )
+
+
+def _offset_s(local: Record, remote: Record, offset_ms: float | None) -> float:
+    if offset_ms is not None:
+        return offset_ms / 1e3
+    if local is remote:
+        return 0
+    a, b = local.config, remote.config
+    if a.start_ns is None or b.start_ns is None:
+        path = (local if a.start_ns is None else remote).path
+        raise InputError(f"{path}: its start time is no real date; give --remote-offset-ms")
+    zones_s = 0 if a.utc_offset_s is None or b.utc_offset_s is None else b.utc_offset_s - a.utc_offset_s
+    return (b.start_ns - a.start_ns) / 1e9 - zones_s

@@ -1,0 +1,162 @@
+"""Builds Sampled Values frames, all those of a stream at once."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ied.errors import InputError
+from ied.formats.capture import SECOND_NS, Frame
+from ied.formats.waveforms import CURRENTS, VOLTAGES, Waveforms
+from ied.settings.relay import Settings
+
+INVALID, QUESTIONABLE, TEST, DERIVED = 0x1, 0x3, 0x800, 0x2000
+USUAL_ASDUS = {12_800: 8, 14_400: 6, 15_360: 8}  # a frame's samples; 1 at any other rate
+_PAYLOAD_MAX = 1500
+_SOURCE = bytes.fromhex("020000000001")  # locally administered
+
+
+@dataclass(frozen=True)
+class SvStream:
+    sv_id: str
+    ends: tuple[str, ...]  # those that it carries
+    channels: NDArray[np.int64]  # a sample a row; for each channel its value, then its quality
+    present: NDArray[np.bool_]
+    mac: str
+    appid: int = 0x4000
+    vlan_id: int = 0
+    conf_rev: int = 1
+    smp_synch: int = 2
+    simulated: bool = False
+    delay_ns: int = 0
+
+
+@dataclass(frozen=True)
+class Frames:
+    """Frames end to end in one buffer, in order of time."""
+
+    data: bytes
+    sizes: NDArray[np.uint32]
+    times_ns: NDArray[np.int64]
+
+    @staticmethod
+    def of(frames: Sequence[Frame]) -> "Frames":
+        times_ns, data = zip(*frames, strict=True) if frames else ((), ())
+        sizes = np.fromiter(map(len, data), np.uint32, len(data))
+        return Frames(b"".join(data), sizes, np.array(times_ns, np.int64))
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    def __iter__(self) -> Iterator[Frame]:
+        at = 0
+        for time_ns, size in zip(self.times_ns.tolist(), self.sizes.tolist(), strict=True):
+            yield time_ns, self.data[at : at + size]
+            at += size
+
+
+def streams_for(settings: Settings, waveforms: Waveforms) -> list[SvStream]:
+    """What a relay with these settings subscribes to: its svIDs, positions, scale and polarity."""
+    count = len(waveforms.values)
+    streams: dict[tuple[object, ...], SvStream] = {}
+    for number, (name, end) in enumerate(settings.ends.items(), 1):
+        sv_id = end.sv_id or f"MU_{name[0].upper()}"
+        key = sv_id, end.appid, end.mac, end.vlan_id
+        width = max(8, *(max(e.sv_currents + e.sv_voltages) for e in settings.ends.values()))
+        if key not in streams:
+            streams[key] = SvStream(
+                sv_id,
+                (),
+                np.zeros((count, width, 2), np.int64),
+                np.zeros(count, np.bool_),
+                mac=end.mac or f"01-0C-CD-04-00-{number:02}",
+                appid=0x4000 if end.appid is None else end.appid,
+                vlan_id=end.vlan_id or 0,
+                conf_rev=1 if end.conf_rev is None else end.conf_rev,
+            )
+        stream = streams[key] = replace(streams[key], ends=(*streams[key].ends, name))
+        sharing = [e for e in settings.ends.values() if (e.sv_id or sv_id) == sv_id]
+        used = {p for e in sharing for p in e.sv_currents + e.sv_voltages}
+        for positions, columns, scale in (
+            (end.sv_currents, CURRENTS[name], end.sign * end.sv_current_scale_a),
+            (end.sv_voltages, VOLTAGES[name], end.sv_voltage_scale_v),
+        ):
+            # Where both ends name the same positions, the local end has them.
+            if not positions or (len(stream.ends) > 1 and positions in _positions(settings)):
+                continue
+            counts = waveforms.values[:, columns] / scale
+            _put(stream.channels, positions, counts)
+            # 9-2LE follows the three phases with their sum.
+            if (neutral := positions[2] + 1) not in used and neutral <= width:
+                _put(stream.channels, (neutral,), counts.sum(axis=1, keepdims=True))
+                stream.channels[:, neutral - 1, 1] |= DERIVED
+        stream.present[:] |= np.isfinite(waveforms.values[:, CURRENTS[name]]).any(axis=1)
+    return list(streams.values())
+
+
+def _positions(settings: Settings) -> tuple[tuple[int, ...], ...]:
+    return settings.local.sv_currents, settings.local.sv_voltages
+
+
+def _put(channels: NDArray[np.int64], positions: Sequence[int], counts: NDArray[np.float64]) -> None:
+    at = np.array(positions) - 1
+    limit = 2**31 - 1
+    channels[:, at, 0] = np.rint(np.clip(np.nan_to_num(counts), -limit, limit))
+    channels[:, at, 1] = np.where(np.abs(counts) <= limit, 0, INVALID)
+
+
+def _tlv(tag: int, content: bytes) -> bytes:
+    size = len(content)
+    digits = 0 if size < 0x80 else 1 if size < 0x100 else 2
+    return bytes([tag, 0x80 | digits if digits else size]) + size.to_bytes(4)[4 - digits :] + content
+
+
+def encode(stream: SvStream, first: int, modulus: int, asdus: int) -> NDArray[np.uint8]:
+    """One frame a row. `first` is the number of the first sample; a last part-frame is left out."""
+    count, data_size = len(stream.channels) // asdus, stream.channels[0].size * 4
+    tail = (
+        _tlv(0x83, stream.conf_rev.to_bytes(4))
+        + _tlv(0x85, bytes([stream.smp_synch]))
+        + _tlv(0x87, bytes(data_size))
+    )
+    asdu = _tlv(0x30, _tlv(0x80, stream.sv_id.encode()) + _tlv(0x82, bytes(2)) + tail)
+    if len(asdu) * asdus + 20 > _PAYLOAD_MAX:
+        raise InputError(f"{asdus} ASDUs of {stream.sv_id} do not fit in a frame; use fewer")
+    apdu = _tlv(0x60, _tlv(0x80, bytes([asdus])) + _tlv(0xA2, asdu * asdus))
+    words = (0x8100, 4 << 13 | stream.vlan_id, 0x88BA, stream.appid, 8 + len(apdu))
+    template = (
+        bytes.fromhex(stream.mac.replace("-", ""))
+        + _SOURCE
+        + b"".join(word.to_bytes(2) for word in (*words, 0x8000 * stream.simulated, 0))
+        + apdu
+    )
+    frames = np.tile(np.frombuffer(template, np.uint8), (count, 1))
+    counters = ((first + np.arange(count * asdus)) % modulus).astype(">u2")
+    data = stream.channels[: count * asdus].astype(">i4")
+    for k in range(asdus):
+        end = len(template) - (asdus - 1 - k) * len(asdu)
+        at = end - len(tail) - 2
+        frames[:, at : at + 2] = counters.view(np.uint8).reshape(count, asdus, 2)[:, k]
+        frames[:, end - data_size : end] = data.view(np.uint8).reshape(count, asdus, data_size)[:, k]
+    return frames
+
+
+def sample_time_ns(number: int, rate_hz: int) -> int:
+    """Samples are numbered from 1970, so that smpCnt is 0 on the second."""
+    return number * SECOND_NS // rate_hz
+
+
+def schedule(
+    streams: Sequence[SvStream], first: int, rate_hz: int, asdus: int, modulus: int | None = None
+) -> Frames:
+    """Each frame is due at the instant of its last sample, plus its stream's delay."""
+    frames: list[Frame] = []
+    for stream in streams:
+        rows = encode(stream, first, modulus or rate_hz, asdus)
+        sent = stream.present[: len(rows) * asdus].reshape(-1, asdus).all(axis=1)
+        frames += [
+            (sample_time_ns(first + (k + 1) * asdus - 1, rate_hz) + stream.delay_ns, rows[k].tobytes())
+            for k in np.flatnonzero(sent).tolist()
+        ]
+    return Frames.of(sorted(frames, key=lambda frame: frame[0]))

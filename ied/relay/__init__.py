@@ -1,0 +1,1 @@
+"""The one place that touches the C core: settings go in, events come out."""

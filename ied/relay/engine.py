@@ -1,0 +1,42 @@
+"""One relay's engine. A `Replay` or a live `Loop` drives it."""
+
+from ied.relay.config import MOD_BITS, Feed, engine_config
+from ied.relay.events import Event, Translator
+from ied.relay.native import drain, ffi, lib
+from ied.settings.relay import Settings
+
+
+class Engine:
+    def __init__(self, settings: Settings, feed: Feed, live: bool = False) -> None:
+        handle = lib.engine_create(engine_config(settings, feed))
+        if not handle:
+            raise MemoryError
+        self.handle = ffi.gc(handle, lib.engine_destroy)
+        self.settings = settings
+        self.translator = Translator(settings, feed, live)
+        self._events = ffi.new("struct event[]", 64)
+
+    def events(self) -> list[Event]:
+        return [self.translator.event(e) for e in drain(lib.engine_events, self.handle, self._events)]
+
+    @property
+    def events_lost(self) -> int:
+        return int(lib.engine_events_lost(self.handle))
+
+    def status(self) -> Event:
+        """Only while no other thread drives the engine."""
+        raw = ffi.new("struct engine_status *")
+        lib.engine_status(self.handle, raw)
+        return self.translator.status(raw)
+
+    def set_mode(self, mode: str) -> bool:
+        return self._command(lib.COMMAND_MOD, MOD_BITS[mode])
+
+    def set_simulation(self, on: bool) -> bool:
+        return self._command(lib.COMMAND_SIMULATION, on)
+
+    def set_time_quality(self, quality: int) -> bool:
+        return self._command(lib.COMMAND_TIME_QUALITY, quality)
+
+    def _command(self, kind: int, value: int) -> bool:
+        return bool(lib.engine_command(self.handle, {"kind": kind, "value": value}))

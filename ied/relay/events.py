@@ -1,0 +1,169 @@
+"""The engine's events and status, as the dicts that go into the log."""
+
+import math
+import time
+from collections.abc import Iterable
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+from ied.relay import causes
+from ied.relay.config import INPUTS, MOD_BITS, Feed
+from ied.relay.elements import ELEMENTS, enabled_elements, pickup_a
+from ied.relay.native import CData, enum_name, lib
+from ied.settings.relay import Settings
+
+Event = dict[str, Any]
+
+ENDS = ("local", "remote")
+_ELEMENT_NAMES = tuple(ELEMENTS)
+_MODES = {bits: name for name, bits in MOD_BITS.items()}
+_EPOCH = datetime.fromtimestamp(0, UTC)
+
+
+def make_event(event: str, level: str = "info", utc_ns: int | None = None, **fields: Any) -> Event:
+    moment = _EPOCH + timedelta(microseconds=(time.time_ns() if utc_ns is None else utc_ns) // 1000)
+    stamp = moment.isoformat(timespec="microseconds").replace("+00:00", "Z")
+    return {"event": event, "level": level, "timestamp": stamp, **fields}
+
+
+def phase_letters(bits: int) -> str:
+    return "".join(letter for k, letter in enumerate("ABCN") if bits >> k & 1)
+
+
+def by_phase(values: Iterable[float], digits: int) -> dict[str, float | None]:
+    """JSON has no NaN, so what is not known is null."""
+    return {
+        phase: round(value, digits) if math.isfinite(value) else None
+        for phase, value in zip("ABCN", values, strict=False)
+    }
+
+
+def _state(cause: int) -> str:
+    return enum_name("cause", cause) if cause else "ok"
+
+
+class Translator:
+    def __init__(self, settings: Settings, feed: Feed, live: bool) -> None:
+        self._settings, self._feed, self._live = settings, feed, live
+
+    def event(self, raw: CData) -> Event:
+        name, level, fields = getattr(self, f"_{enum_name('event_kind', raw.kind)}")(raw)
+        event = make_event(name, level, raw.utc_ns, relay=self._settings.ied.name)
+        if math.isfinite(raw.time_s):
+            event["time_s"] = round(raw.time_s, 9)
+        if raw.skipped:
+            fields["changes_skipped"] = raw.skipped
+        return event | dict(fields)
+
+    def _evidence(self, raw: CData) -> Event:
+        if not any(map(math.isfinite, raw.difference_a)):
+            return {}
+        return {
+            "coefficient": by_phase(raw.coefficient, 4),
+            "differential_a": by_phase(raw.difference_a, 1),
+            "pickup_a": round(pickup_a(self._settings), 3),
+        }
+
+    def _operate(self, raw: CData) -> tuple[str, str, Event]:
+        element = _ELEMENT_NAMES[raw.subject]
+        fields = {"element": element, "phases": phase_letters(raw.phases)}
+        return "operate", "info", fields | (self._evidence(raw) if element == "87L" else {})
+
+    def _trip(self, raw: CData) -> tuple[str, str, Event]:
+        fields: Event = {
+            "phases": phase_letters(raw.phases),
+            "elements": [name for k, name in enumerate(ELEMENTS) if raw.elements >> k & 1],
+        }
+        if self._live:
+            fields["latency_us"] = round(raw.latency_ns / 1e3, 1)
+        return "trip", "warning", fields | self._evidence(raw)
+
+    def _trip_reset(self, _: CData) -> tuple[str, str, Event]:
+        return "trip_reset", "info", {}
+
+    def _explain(self, raw: CData, end: int, what: str = "") -> Event:
+        settings, feed = self._settings, self._feed
+        table = ENDS[end] if end < len(ENDS) else "local"
+        sv_id = settings.ends[table].sv_id
+        return causes.explain(
+            causes.RECORD if feed.recorded else causes.STREAM,
+            enum_name("cause", raw.cause),
+            raw.figure,
+            who=f"{what}the {table} stream {sv_id}",
+            table=table,
+            rate_hz=feed.rate_hz,
+            modulus=settings.network.smp_cnt_modulus or feed.rate_hz,
+            delay_ms=settings.network.channel_delay_ms,
+        )
+
+    def _stream(self, raw: CData) -> tuple[str, str, Event]:
+        fields: Event = {"end": ENDS[raw.subject], "state": _state(raw.cause)}
+        if not self._feed.recorded:
+            fields |= {"sv_id": self._settings.ends[fields["end"]].sv_id, "simulated": bool(raw.code)}
+        if not raw.cause:
+            return "stream", "info", fields
+        return "stream", "warning", fields | self._explain(raw, raw.subject)
+
+    def _voltage(self, raw: CData) -> tuple[str, str, Event]:
+        fields: Event = {"end": ENDS[raw.subject], "state": _state(raw.cause)}
+        if not raw.cause:
+            return "voltage", "info", fields
+        fields |= self._explain(raw, raw.subject, "the voltage of ")
+        fields["message"] += "; what needs no voltage carries on"
+        return "voltage", "warning", fields
+
+    def _block(self, raw: CData) -> tuple[str, str, Event]:
+        fields: Event = {"element": _ELEMENT_NAMES[raw.subject]}
+        if not raw.cause:
+            return "unblocked", "info", fields
+        if raw.code < len(ENDS):
+            fields["end"] = ENDS[raw.code]
+        return "blocked", "warning", fields | self._explain(raw, raw.code)
+
+    def _wiring(self, raw: CData) -> tuple[str, str, Event]:
+        if not raw.code:
+            return "wiring", "info", {"state": "ok"}
+        return "wiring", "warning", {"state": "suspect", **causes.explain_wiring(raw.code)}
+
+    def _input(self, raw: CData) -> tuple[str, str, Event]:
+        name = INPUTS[raw.subject]
+        reference = getattr(self._settings.inputs, name).gocb_ref
+        fields: Event = {"input": name, "gocb_ref": reference, "state": _state(raw.cause)}
+        if not raw.cause:
+            return "goose_input", "info", fields | {"value": bool(raw.code)}
+        words = causes.explain(
+            causes.GOOSE, fields["state"], raw.figure, who=reference, table=f"inputs.{name}"
+        )
+        return "goose_input", "warning", fields | {"value": None} | words
+
+    def _mod(self, raw: CData) -> tuple[str, str, Event]:
+        return "mode", "info", {"mode": _MODES[raw.code], "simulation": bool(raw.subject)}
+
+    def status(self, raw: CData) -> Event:
+        """The fields of a `status` event."""
+        settings = self._settings
+        fields: Event = {
+            "relay": settings.ied.name,
+            "mode": _MODES[raw.mod],
+            "simulation": bool(raw.simulation),
+            "tripped": phase_letters(raw.output[lib.OUTPUT_TRIP]),
+            "trips": raw.trips,
+            "elements": {
+                name: _state(raw.block[_ELEMENT_NAMES.index(name)])
+                for name in enabled_elements(settings)
+            },
+        }
+        for name, end in zip(settings.ends, raw.end, strict=False):
+            counts = ("frames", "samples", "duplicates", "ignored", "restarts")
+            fields[name] = {
+                "state": _state(end.cause),
+                **{count: getattr(end.counts, count) for count in counts},
+                "current_a": by_phase(end.current_a, 1),
+                "voltage_v": by_phase(end.voltage_v, 0),
+            }
+        if settings.remote:
+            fields["standing_difference_a"] = by_phase(raw.difference_a, 1)
+        if used := [name for name in INPUTS if getattr(settings.inputs, name)]:
+            fields["inputs"] = {name: _state(raw.input[INPUTS.index(name)]) for name in used}
+        totals = ("samples_bridged", "samples_lost", "goose_frames", "st_num")
+        return fields | {total: getattr(raw, total) for total in totals}

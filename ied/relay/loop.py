@@ -1,0 +1,119 @@
+"""The real-time thread, as seen from Python."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import accumulate
+
+from ied.errors import RunError
+from ied.relay.engine import Engine
+from ied.relay.events import Event
+from ied.relay.native import CData, drain, ffi, lib
+from ied.relay.port import Port
+
+STALL_NS = 10_000_000  # shorter waits are ordinary, and show as deadline misses
+BUCKET_LIMITS_NS: list[int] = [lib.histogram_limit_ns(k) for k in range(lib.HISTOGRAM_BUCKETS)]
+
+
+@dataclass(frozen=True)
+class Histogram:
+    counts: list[int]
+    sum_ns: int
+    worst_ns: int  # since the previous snapshot
+
+    def percentiles_us(self, earlier: "Histogram | None") -> dict[str, float | None]:
+        """Of what was counted since `earlier`, each rounded up to its bucket's limit."""
+        before = earlier.counts if earlier else [0] * len(self.counts)
+        running = list(accumulate(now - then for now, then in zip(self.counts, before, strict=True)))
+        result: dict[str, float | None] = {}
+        for name, share in ("p50", 0.5), ("p99", 0.99), ("p99_9", 0.999), ("max", 1):
+            bucket = next(k for k, count in enumerate(running) if count >= share * running[-1])
+            limit_ns = min(BUCKET_LIMITS_NS[bucket], self.worst_ns)
+            result[name] = round(limit_ns / 1e3, 2) if running[-1] else None
+        return result
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    relays: list[Event]
+    totals: dict[str, int]
+    send_errno: int
+    processing: Histogram
+    response: Histogram
+
+
+@dataclass(frozen=True)
+class Stall:
+    utc_ns: int
+    waited_ns: int
+    waiting: int
+    dropped: int
+
+
+def _histogram(raw: CData) -> Histogram:
+    return Histogram(list(raw.count), raw.sum_ns, raw.worst_ns)
+
+
+class Loop:
+    def __init__(
+        self,
+        ports: Sequence[Port],
+        relays: Sequence[tuple[Engine, Sequence[Port]]],
+        spin: bool,
+        deadline_s: float,
+    ) -> None:
+        """Each relay is an engine and the ports for its GOOSE. The thread starts at once."""
+        self.engines = [engine for engine, _ in relays]
+        self._in_use = ports, relays
+        handles = ffi.new("struct port *[]", [port.handle for port in ports])
+        seats = ffi.new("struct loop_relay[]", [(e.handle, [p.handle for p in out]) for e, out in relays])
+        config = [handles, len(ports), seats, len(relays), spin, round(deadline_s * 1e9), STALL_NS]
+        self._handle = lib.loop_create(ffi.new("struct loop_config *", config))
+        if not self._handle:
+            raise RunError(f"cannot start the real-time thread: {os.strerror(ffi.errno)}")
+        self.thread_id = int(lib.loop_thread_id(self._handle))
+        self._stalls = ffi.new("struct stall[]", 16)
+        self._status = ffi.new("struct loop_status *")
+        self._relays = ffi.new("struct engine_status[]", len(relays))
+
+    @property
+    def progress(self) -> int:
+        return int(lib.loop_progress(self._handle))
+
+    def stalls(self) -> list[Stall]:
+        raw = drain(lib.loop_stalls, self._handle, self._stalls)
+        return [Stall(s.utc_ns, s.waited_ns, s.waiting, s.dropped) for s in raw]
+
+    def snapshot(self) -> Snapshot | None:
+        """The first call asks for one. A later call, a millisecond or more on, returns it."""
+        status = self._status
+        if not lib.loop_snapshot(self._handle, status, self._relays):
+            return None
+        return Snapshot(
+            [e.translator.status(raw) for e, raw in zip(self.engines, self._relays, strict=True)],
+            {
+                "frames": status.counts.frames,
+                "malformed_frames": status.counts.malformed,
+                "deadline_misses": status.deadline_misses,
+                "kernel_drops": status.kernel_drops,
+                "send_errors": status.send_errors,
+            },
+            status.send_errno,
+            _histogram(status.processing),
+            _histogram(status.response),
+        )
+
+    def close(self) -> None:
+        handle, self._handle = self._handle, ffi.NULL
+        lib.loop_destroy(handle)
+
+
+def lock_memory() -> None:
+    if error := lib.host_lock_memory():
+        raise OSError(error, os.strerror(error))
+
+
+def clock_error_us() -> int | None:
+    """The wall clock's estimated error, or None if it is not synchronised."""
+    error_us = int(lib.host_clock_error_us())
+    return None if error_us < 0 else error_us

@@ -1,0 +1,119 @@
+"""The tables that say where a relay's signals come from and go to."""
+
+from typing import Annotated, Self
+
+from pydantic import BeforeValidator, model_validator
+
+from ied.settings.fields import (
+    Appid,
+    Flag,
+    Interface,
+    KeyProblem,
+    Mac,
+    Reference,
+    Table,
+    Text,
+    between,
+    items,
+    one_of,
+    shown,
+    whole,
+)
+
+
+def _channel(value: object) -> object:
+    if (isinstance(value, str) and value.strip()) or (type(value) is int and value > 0):
+        return value
+    raise ValueError(f"must be a channel's name, or its number from 1, not {shown(value)}")
+
+
+Position = Annotated[int, whole(1, 180)]  # as many channels as a frame can hold
+Member = Annotated[int, whole(1, 500)]
+Channel = Annotated[int | str, BeforeValidator(_channel)]
+VlanId = Annotated[int, whole(0, 4095)]
+ConfRev = Annotated[int, whole(0, 2**32 - 1)]
+
+
+class Network(Table):
+    interface: Interface | None = None
+    redundant_interface: Interface | None = None
+    goose_interface: Interface | None = None
+    promiscuous: Flag = False
+    channel_delay_ms: Annotated[float, between(0.5, 100)] = 10
+    smp_cnt_modulus: Annotated[int, whole(400, 65536)] | None = None
+    allow_unsynchronised: Flag = False
+
+    @property
+    def sv_interfaces(self) -> list[str]:
+        return [name for name in dict.fromkeys((self.interface, self.redundant_interface)) if name]
+
+    @property
+    def goose_interfaces(self) -> list[str]:
+        return [self.goose_interface] if self.goose_interface else self.sv_interfaces
+
+
+class Source(Table):
+    """What SV and GOOSE subscriptions may be narrowed by."""
+
+    appid: Appid | None = None
+    mac: Mac | None = None
+    vlan_id: VlanId | None = None
+    conf_rev: ConfRev | None = None
+
+
+class End(Source):
+    sv_id: Reference | None = None
+    ct_primary_a: Annotated[float, between(1, 100_000)] = 1200
+    ct_secondary_a: Annotated[float, between(0.1, 10)] = 5
+    polarity: Annotated[str, one_of("into_line", "out_of_line")] = "into_line"
+    sv_currents: Annotated[tuple[Position, ...], items(3)] = (1, 2, 3)
+    sv_voltages: Annotated[tuple[Position, ...], items(3, 0)] = (5, 6, 7)
+    sv_current_scale_a: Annotated[float, between(1e-9, 100)] = 0.001
+    sv_voltage_scale_v: Annotated[float, between(1e-9, 100)] = 0.01
+    record_currents: Annotated[tuple[Channel, ...], items(3)] | None = None
+    record_voltages: Annotated[tuple[Channel, ...], items(3, 0)] | None = None
+    record_values: Annotated[str, one_of("as_marked", "primary", "secondary")] = "as_marked"
+    record_encoding: Text | None = None
+
+    @property
+    def sign(self) -> int:
+        """Turns a measured current into one that is positive into the line."""
+        return 1 if self.polarity == "into_line" else -1
+
+    @model_validator(mode="after")
+    def _positions_differ(self) -> Self:
+        for key in ("sv_currents", "sv_voltages", "record_currents", "record_voltages"):
+            values = getattr(self, key) or ()
+            if len(set(values)) < len(values):
+                raise KeyProblem(key, "names the same channel for two phases")
+        if set(self.sv_currents) & set(self.sv_voltages):
+            raise KeyProblem(
+                "sv_voltages",
+                f"positions {list(self.sv_voltages)} overlap sv_currents; "
+                "give the voltages' own positions, or [] if there are none",
+            )
+        return self
+
+
+class Goose(Table):
+    mac: Mac = "01-0C-CD-01-00-01"
+    appid: Appid = 0x8001  # from the range for trips
+    vlan_tag: Flag = True
+    vlan_id: VlanId = 0
+    vlan_priority: Annotated[int, whole(0, 7)] = 4
+    conf_rev: ConfRev = 1
+    go_id: Reference | None = None
+    first_repeat_ms: Annotated[int, whole(1, 1000)] = 2
+    heartbeat_ms: Annotated[int, whole(10, 60_000)] = 1000
+
+
+class GooseInput(Source):
+    gocb_ref: Reference
+    member: Member = 1
+    quality_member: Member | None = None
+
+
+class Inputs(Table):
+    permissive: GooseInput | None = None
+    transfer_trip: GooseInput | None = None
+    breaker_closed: GooseInput | None = None
