@@ -1,6 +1,7 @@
 """The real-time thread, as seen from Python."""
 
 import os
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import accumulate
@@ -19,7 +20,7 @@ BUCKET_LIMITS_NS: list[int] = [lib.histogram_limit_ns(k) for k in range(lib.HIST
 class Histogram:
     counts: list[int]
     sum_ns: int
-    worst_ns: int  # since the previous snapshot
+    worst_ns: int
 
     def percentiles_us(self, earlier: "Histogram | None") -> dict[str, float | None]:
         """Of what was counted since `earlier`, each rounded up to its bucket's limit."""
@@ -85,10 +86,12 @@ class Loop:
         return [Stall(s.utc_ns, s.waited_ns, s.waiting, s.dropped) for s in raw]
 
     def snapshot(self) -> Snapshot | None:
-        """The first call asks for one. A later call, a millisecond or more on, returns it."""
-        status = self._status
-        if not lib.loop_snapshot(self._handle, status, self._relays):
-            return None
+        """Waits for the thread's next tick. None if that does not come."""
+        status, give_up_s = self._status, time.monotonic() + 0.5
+        while not lib.loop_snapshot(self._handle, status, self._relays):
+            if time.monotonic() > give_up_s:
+                return None
+            time.sleep(0.001)
         return Snapshot(
             [e.translator.status(raw) for e, raw in zip(self.engines, self._relays, strict=True)],
             {

@@ -45,10 +45,7 @@ def require_link(name: str) -> Link:
     if link := find_link(name):
         return link
     names = ", ".join(name for _, name in socket.if_nameindex())
-    raise InputError(
-        f"there is no interface {name!r}; this host has {names}. "
-        "Name one of them, as in --set network.interface=NAME"
-    )
+    raise InputError(f"there is no interface {name!r}; use one of this host's: {names}")
 
 
 @dataclass(frozen=True)
@@ -99,6 +96,10 @@ class Port:
                 self._join(link, lib.JOIN_MULTICAST if address[0] & 1 else lib.JOIN_UNICAST, address)
         self.link = link
 
+    def is_attached(self, link: Link) -> bool:
+        """Asks the socket, since a new interface may have the old one's name and index."""
+        return bool(lib.port_ifindex(self.handle) == link.index)
+
     def _join(self, link: Link, membership: int, mac: bytes | None = None) -> None:
         self._check(lib.port_join(self.handle, link.index, membership, mac or ffi.NULL), "join a group on")
 
@@ -106,18 +107,24 @@ class Port:
         if error:
             raise RunError(f"cannot {action} {self.interface}: {os.strerror(error)}")
 
-    def listen(self, duration_s: float) -> Iterator[Frame]:
-        """The frames of the next seconds, as they were on the wire."""
-        frame, end_s = self._frame, time.monotonic() + duration_s
-        while time.monotonic() < end_s:
+    def waiting(self, limit: int = 256) -> Iterator[Frame]:
+        """Frames that have arrived, as they were on the wire."""
+        frame = self._frame
+        for _ in range(limit):
             if not lib.port_peek(self.handle, frame):
-                time.sleep(0.005)
-                continue
+                return
             data = ffi.buffer(frame.bytes.data, frame.bytes.size)[:]
             lib.port_release(self.handle)
             if frame.stripped_tci != lib.UNTAGGED:
                 data = data[:12] + struct.pack(">HH", 0x8100, frame.stripped_tci) + data[12:]
             yield frame.stamp_utc_ns, data
+
+    def listen(self, duration_s: float) -> Iterator[Frame]:
+        end_s = time.monotonic() + duration_s
+        while time.monotonic() < end_s:
+            frames = list(self.waiting())
+            yield from frames
+            time.sleep(0 if frames else 0.005)
 
     def drops(self) -> int:
         """Frames that the kernel dropped since this was last asked."""

@@ -58,7 +58,6 @@ static void read_clocks(struct loop *l)
 static void take_snapshot(struct loop *l)
 {
     l->snapshot = l->status;
-    l->status.processing.worst_ns = l->status.response.worst_ns = 0;
     for (size_t k = 0; k < l->config.relay_count; k++)
         engine_status(l->engines[k], &l->seats[k].status);
     atomic_store_explicit(&l->snapshot_state, SNAPSHOT_READY, memory_order_release);

@@ -21,7 +21,7 @@ struct loop_config {
     int64_t stall_ns;    /* a frame that waited this long means that the host stalled */
 };
 
-/* Counts are totals. The worst cases are since the previous snapshot. */
+/* Totals since the start. */
 struct loop_status {
     struct bus_counts counts;
     uint64_t deadline_misses, kernel_drops, send_errors;

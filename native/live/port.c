@@ -87,6 +87,13 @@ int port_bind(struct port *port, int ifindex)
     return bind(port->fd, (struct sockaddr *)&address, sizeof address) ? errno : 0;
 }
 
+int port_ifindex(const struct port *port)
+{
+    struct sockaddr_ll address = {0};
+    socklen_t size = sizeof address;
+    return getsockname(port->fd, (struct sockaddr *)&address, &size) ? -1 : address.sll_ifindex;
+}
+
 int port_join(struct port *port, int ifindex, enum membership membership, const uint8_t *mac)
 {
     static const unsigned short TYPES[] = {[JOIN_MULTICAST] = PACKET_MR_MULTICAST,

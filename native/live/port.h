@@ -28,6 +28,9 @@ int port_filter(struct port *port, const void *program, size_t instructions);
 int port_bind(struct port *port, int ifindex);
 int port_join(struct port *port, int ifindex, enum membership membership, const uint8_t *mac);
 
+/* The interface that the port is bound to; -1 once that is gone. */
+int port_ifindex(const struct port *port);
+
 /* The oldest unread frame, which stays valid until port_release(). */
 bool port_peek(struct port *port, struct port_frame *frame);
 void port_release(struct port *port);

@@ -1,0 +1,29 @@
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ied.cli.common import Overrides, RemoteInput, RemoteOffset, SettingsPath
+
+
+def command(
+    settings: SettingsPath,
+    input: Annotated[Path, typer.Argument(help="A pcap, a pcapng, a .cfg or a .cff.")],
+    remote_input: RemoteInput = None,
+    remote_offset_ms: RemoteOffset = None,
+    overrides: Overrides = None,
+    goose_out: Annotated[
+        Path | None, typer.Option(help="Save the GOOSE that the relay would send, as a pcap.")
+    ] = None,
+) -> None:
+    """Run the same relay on a capture or on COMTRADE records, at full speed."""
+    from ied.daemon.log import renderer
+    from ied.relay.replay import replay_events
+    from ied.settings.relay import load_settings
+
+    loaded = load_settings(settings, overrides or ())
+    render = renderer(sys.stdout.isatty())
+    for event in replay_events(loaded, input, remote_input, remote_offset_ms, goose_out):
+        print(render(event))
+    sys.stdout.flush()

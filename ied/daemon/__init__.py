@@ -1,0 +1,1 @@
+"""The running relay: everything around the real-time thread that has no deadline."""

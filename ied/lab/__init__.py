@@ -1,0 +1,1 @@
+"""The rig around the relay: simulator, test set, campaigns, demo and benchmark."""
