@@ -9,7 +9,7 @@ import typer
 
 from ied.errors import InputError, RunError, printable
 
-COMMANDS = ("run", "replay", "inspect")
+COMMANDS = ("demo", "run", "replay", "inspect", "inject", "simulate", "campaign")
 
 
 def _show_version(wanted: bool) -> None:

@@ -38,6 +38,7 @@ class CapturedLine:
                 self._shift_ns = local.first_ns + round(remote_offset_ms * 1e6) - remote.first_ns
         self.settings = settings.model_copy(update=ends)
         self.rate_hz = self._rate(local)
+        self.first_ns, self.first_smp_cnt, self.asdus = local.first_ns, local.first.smp_cnt, local.asdus
         self.start_utc_ns = next(self.frames(quietly=True))[0]
 
     def _rate(self, stream: SvTally) -> int:

@@ -39,7 +39,7 @@ def _quality_words(quality: int) -> list[str]:
 
 class SvTally:
     def __init__(self, address: Address, first: Asdu, time_ns: int) -> None:
-        self.address, self.sv_id, self._first = address, _text(first.sv_id), first
+        self.address, self.sv_id, self.first = address, _text(first.sv_id), first
         self.frames = self.samples = self.asdus = 0
         self.first_ns = self.last_ns = time_ns
         self.highest = self._newest = first.smp_cnt
@@ -117,16 +117,10 @@ class SvTally:
                 return nearest
         if 0 < self._wrap < 65_535:
             return self._wrap
-        return self._first.smp_rate or None if self._first.smp_mod == 1 else None
+        return self.first.smp_rate or None if self.first.smp_mod == 1 else None
 
     def serves(self, end: End) -> bool:
-        identity = _identity(self.address)
-        return (
-            end.sv_id in (None, self.sv_id)
-            and end.appid in (None, identity["appid"])
-            and end.mac in (None, identity["mac"])
-            and end.vlan_id in (None, identity["vlan_id"] or 0)
-        )
+        return end.sv_id in (None, self.sv_id) and self.address.suits(end)
 
     def label(self) -> str:
         identity = _identity(self.address)
@@ -145,7 +139,7 @@ class SvTally:
             "measured_rate_hz": round(measured, 1) if measured else None,
             "asdus_per_frame": self.asdus,
             "channels": len(self._squares),
-            "conf_rev": self._first.conf_rev,
+            "conf_rev": self.first.conf_rev,
             "conf_rev_changed": len(self._conf_revs) > 1,
             "smp_synch": self._synch.most_common(1)[0][0],
             "smp_synch_changed": len(self._synch) > 1,

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from ied.relay.native import CData, ffi, lib
+from ied.settings.bus import Source
 
 
 class Address(NamedTuple):
@@ -10,6 +11,14 @@ class Address(NamedTuple):
     appid: int
     vlan_tci: int | None
     simulated: bool
+
+    def suits(self, source: Source) -> bool:
+        """Whether it passes a subscription's filters."""
+        return (
+            source.appid in (None, self.appid)
+            and source.mac in (None, self.mac.hex("-").upper())
+            and source.vlan_id in (None, (self.vlan_tci or 0) & 0xFFF)
+        )
 
 
 class Asdu(NamedTuple):

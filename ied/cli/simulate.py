@@ -1,0 +1,29 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ied.cli.common import AsJson, emit, say
+
+
+def command(
+    scenario: Annotated[Path, typer.Argument(help="The network and its faults, in TOML.")],
+    output: Annotated[Path, typer.Option("--output", "-o", help="A .cfg, or a .pcap of SV.")],
+    overrides: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="Such as fault.1.type=BC. May be repeated."),
+    ] = None,
+    settings: Annotated[
+        Path | None, typer.Option(help="Shape a capture's streams for this relay.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Simulate fault transients, as a COMTRADE record or an SV capture."""
+    from ied.lab.simulator.files import simulate_file
+    from ied.settings.relay import load_settings
+
+    result = simulate_file(scenario, output, overrides or (), settings and load_settings(settings))
+    if as_json:
+        emit("simulated", path=str(output), samples=len(result.values), sample_rate_hz=result.rate_hz)
+    else:
+        say(f"Wrote {output}: {len(result.values)} samples at {result.rate_hz:g} Hz")

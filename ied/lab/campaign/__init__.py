@@ -1,0 +1,1 @@
+"""Thousands of simulated cases through the real engine."""

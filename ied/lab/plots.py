@@ -1,0 +1,28 @@
+"""What all plots share."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from ied.errors import file_errors
+
+_STYLE = {
+    "text.parse_math": False,  # names are users' text
+    "axes.grid": True,
+    "grid.alpha": 0.3,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.fontsize": "small",
+}
+
+
+@contextmanager
+def figure(path: Path, width: float = 9, height: float = 5) -> Iterator[Figure]:
+    with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type, unused-ignore]
+        result = Figure(figsize=(width, height), layout="constrained")
+        yield result
+        with file_errors(path, "write"):
+            result.savefig(path, dpi=110)

@@ -1,0 +1,1 @@
+"""Electromagnetic transients on small three-phase networks."""

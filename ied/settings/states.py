@@ -1,0 +1,43 @@
+"""A sequence of phasor states, as a test set's state sequencer has them."""
+
+from typing import Annotated, Self
+
+from pydantic import BeforeValidator, model_validator
+
+from ied.settings.fields import Flag, KeyProblem, Table, between, items, one_of
+
+
+def _three_phases(value: object) -> object:
+    """One phasor stands for a balanced set."""
+    if isinstance(value, list) and len(value) == 2 and all(type(x) in (int, float) for x in value):
+        return [[value[0], value[1] + shift] for shift in (0, -120, 120)]
+    if not isinstance(value, list) or len(value) != 3:
+        raise ValueError("must be [RMS, degrees] for a balanced set, or three such pairs")
+    return value
+
+
+Phasor = Annotated[tuple[Annotated[float, between(-2e6, 2e6)], ...], items(2)]
+Phasors = Annotated[tuple[Phasor, ...], BeforeValidator(_three_phases)]
+
+
+class State(Table):
+    """Primary RMS values, with currents into the line. What is left out stays as it was."""
+
+    duration_s: Annotated[float, between(0.0001, 600)]
+    frequency_hz: Annotated[float, between(1, 1000)] | None = None
+    inception: Flag = False
+    local_currents_a: Phasors | None = None
+    local_voltages_v: Phasors | None = None
+    remote_currents_a: Phasors | None = None
+    remote_voltages_v: Phasors | None = None
+
+
+class States(Table):
+    expect: Annotated[str, one_of("trip", "no_trip")] | None = None
+    state: tuple[State, ...]
+
+    @model_validator(mode="after")
+    def _bounded(self) -> Self:
+        if not 0 < sum(state.duration_s for state in self.state) <= 600:
+            raise KeyProblem("state", "the states must last more than 0 and at most 600 s in all")
+        return self
