@@ -27,6 +27,7 @@ HEADERS = [
     "live/worker.h",
     "live/loop.h",
     "live/player.h",
+    "lab/echo.h",
     "lab/transient.h",
     "lab/yardstick.h",
 ]

@@ -9,7 +9,7 @@ import typer
 
 from ied.errors import InputError, RunError, printable
 
-COMMANDS = ("demo", "run", "replay", "inspect", "inject", "simulate", "campaign")
+COMMANDS = ("demo", "run", "replay", "inspect", "inject", "simulate", "campaign", "bench")
 
 
 def _show_version(wanted: bool) -> None:

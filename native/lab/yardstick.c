@@ -3,7 +3,7 @@
 #include <math.h>
 
 struct lane {
-    float ring[WINDOW_MAX], sorted[WINDOW_MAX], weight[WINDOW_MAX];
+    float ring[WINDOW_MAX], sorted[WINDOW_MAX], weight[WINDOW_MAX], norm;
 };
 
 static float next_median(struct lane *lane, int n, int at, float sample)
@@ -25,15 +25,14 @@ static void weigh(struct lane *lane, int n, float median)
     float total = 0, squares = 0;
     for (int k = 0; k < n; k++)
         total += fabsf(lane->ring[k] - median);
-    float m = 9 * total / (float)n;
+    float m = 9 * total / (float)n, per_m = 1 / m;
     for (int k = 0; k < n; k++) {
-        float u = lane->ring[k] - median;
-        lane->weight[k] = fabsf(u) < m ? u * (1 - (u / m) * (u / m)) : 0;
-        squares += lane->weight[k] * lane->weight[k];
+        float u = lane->ring[k] - median, ratio = u * per_m;
+        float w = fabsf(u) < m ? u * (1 - ratio * ratio) : 0;
+        lane->weight[k] = w;
+        squares += w * w;
     }
-    float norm = sqrtf(squares);
-    for (int k = 0; k < n; k++)
-        lane->weight[k] /= norm;
+    lane->norm = sqrtf(squares);
 }
 
 void scalar_series(int n, const float *rows, size_t count, struct correlation *out)
@@ -52,7 +51,7 @@ void scalar_series(int n, const float *rows, size_t count, struct correlation *o
                 sum += local->weight[k] * remote->weight[k];
                 largest = difference > largest ? difference : largest;
             }
-            out->coefficient[c] = sum;
+            out->coefficient[c] = sum / (local->norm * remote->norm);
             out->difference[c] = largest;
         }
     }

@@ -5,7 +5,7 @@
 #include "signal/kernel.h"
 
 /*
- * The published routine as one would first write it in C: one lane at a time, a median kept by
- * swapping neighbours, and the equations in the order printed. Same rows as metric_series().
+ * The published routine in plain C: one lane at a time, a median kept by moving neighbours, and
+ * no division inside a loop. Same rows as metric_series().
  */
 void scalar_series(int window, const float *rows, size_t count, struct correlation *out);

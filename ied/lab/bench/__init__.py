@@ -1,0 +1,1 @@
+"""How fast this machine is at the job, beside yardsticks measured in the same run."""

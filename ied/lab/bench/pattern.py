@@ -1,0 +1,50 @@
+"""The benchmark's traffic: steady load, with a short fault over and over."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ied.errors import RunError
+from ied.formats.capture import Frame
+from ied.formats.waveforms import Floats, Waveforms
+from ied.lab import rig
+from ied.lab.simulator.measure import Simulation
+from ied.relay.config import Feed
+from ied.relay.engine import Engine
+from ied.relay.offline import Replay
+from ied.relay.wire import Decoder, GooseFrame
+from ied.settings.relay import Settings
+
+PERIOD_CYCLES = 5
+WARM_PERIODS = 2  # of load alone, ahead of the first fault
+_FAULT_A = 8000
+
+
+def is_trip(frame: object) -> bool:
+    return isinstance(frame, GooseFrame) and bool(frame.is_set(1))
+
+
+@dataclass(frozen=True)
+class Pattern:
+    load: Floats  # one period without the fault
+    faulted: Floats
+    deciding: int  # the sample of a period on which the relay trips
+    trip_frame: bytes
+
+    @staticmethod
+    def for_relay(settings: Settings) -> "Pattern":
+        rate_hz, cycle = settings.rate_hz, settings.rate_hz // settings.ied.frequency_hz
+        steady = Simulation(rig.scenario(duration_s=0.02)).sample(rate_hz).values[:cycle]
+        load = np.tile(steady, (PERIOD_CYCLES, 1))
+        faulted = load.copy()
+        fault_a = _FAULT_A * np.sin(2 * np.pi * np.arange(cycle // 2) / cycle)
+        faulted[: len(fault_a), [0, 6]] -= fault_a[:, None]
+
+        run = Replay([Engine(settings, Feed(rate_hz, frozenset(settings.ends)))], keep_goose=True)
+        events = run.samples(Waveforms(rate_hz, np.vstack([load] * WARM_PERIODS + [faulted] * 6)))
+        trips = [round(e["time_s"] * rate_hz) % len(load) for e in events if e["event"] == "trip"]
+        if len(trips) != 6 or len(set(trips)) != 1:
+            raise RunError(f"the benchmark's fault should trip once a period, not on samples {trips}")
+        frames: list[Frame] = run.goose
+        answer = next(data for _, data in frames if is_trip(Decoder().decode(data)))
+        return Pattern(load, faulted, trips[0], answer)
