@@ -51,7 +51,7 @@ static bool is_load(const struct agreement *a)
 
 static int wiring(const struct agreement *a)
 {
-    if (!is_load(a))
+    if (a->sums.trusted < a->sums.count || !is_load(a))
         return UNCLEAR;
     int code = 0, moved = 0, reversed = 0, used = 0;
     for (int p = 0; p < PHASES; p++)
@@ -97,13 +97,14 @@ static void accumulate(struct agreement_sums *s, int quantity, const float *loca
     }
 }
 
-bool agreement_add(struct agreement *a, const struct sample *sample)
+bool agreement_add(struct agreement *a, const struct sample *sample, bool trusted)
 {
     const struct reading *local = &sample->end[END_LOCAL], *remote = &sample->end[END_REMOTE];
     struct agreement_sums *s = &a->sums;
 
     accumulate(s, BY_CURRENT, local->current_a, remote->current_a);
     accumulate(s, BY_VOLTAGE, local->voltage_v, remote->voltage_v);
+    s->trusted += trusted;
     s->with_voltage += local->has_voltage && remote->has_voltage;
     for (int p = 0; p < PHASES; p++) {
         float difference = local->current_a[p] + remote->current_a[p];

@@ -5,7 +5,7 @@
 enum { BY_CURRENT, BY_VOLTAGE, QUANTITIES };
 
 struct agreement_sums {
-    int count, with_voltage;
+    int count, with_voltage, trusted;
     float cross[QUANTITIES][PHASES][PHASES]; /* local phase, remote phase */
     float square[QUANTITIES][END_COUNT][PHASES];
     float difference[PHASES];
@@ -34,5 +34,5 @@ void agreement_init(struct agreement *agreement, int cycle, float rated_a);
 /* Drops the cycle in hand, and what the last one measured. */
 void agreement_restart(struct agreement *agreement);
 
-/* True when this sample completes a cycle. */
-bool agreement_add(struct agreement *agreement, const struct sample *sample);
+/* True when this sample completes a cycle. Only `trusted` samples say anything of wiring. */
+bool agreement_add(struct agreement *agreement, const struct sample *sample, bool trusted);

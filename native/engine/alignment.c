@@ -46,7 +46,8 @@ static bool same_angle(const struct alignment *a, const struct agreement *agreem
                                                                                       : BY_VOLTAGE;
     double turned = remainder(agreement->angle[quantity] - a->trusted_angle[quantity], 2 * M_PI);
     /* A jump of a whole cycle would not show in the angle. */
-    return fabs(turned) < M_PI / a->cycle && fabs(a->shift_ns) < 0.75 * a->cycle * a->period_ns;
+    double cycles = a->shift_ns / (a->cycle * a->period_ns);
+    return fabs(turned) < M_PI / a->cycle && (fabs(cycles) < 0.5 || fabs(remainder(cycles, 1)) > 0.1);
 }
 
 static bool comes_early(const struct alignment *a, const double late_ns[END_COUNT])

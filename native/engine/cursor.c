@@ -47,12 +47,14 @@ bool cursor_take(struct cursor *c, int64_t now_ns, struct instant *instant)
         return false;
 
     int64_t missing = c->nearest - c->next;
-    if (missing && c->furthest - c->nearest < c->stream[END_LOCAL]->size / 4) {
-        int64_t since_ns = most(instant->slot[END_LOCAL]->arrival_ns,
-                                instant->slot[c->end_count - 1]->arrival_ns);
-        if (now_ns - since_ns < (missing > BRIDGE_MAX ? c->delay_ns : REORDER_NS))
-            return false;
-    }
+    int64_t complete_ns = most(instant->slot[END_LOCAL]->arrival_ns,
+                               instant->slot[c->end_count - 1]->arrival_ns);
+    /* While late samples are still closing a gap from its start, the wait begins anew. */
+    complete_ns = most(complete_ns, c->fresh ? LONG_AGO : c->taken_ns);
+    if (missing && c->furthest - c->nearest < c->stream[END_LOCAL]->size / 4 &&
+        now_ns - complete_ns < (missing > BRIDGE_MAX ? c->delay_ns : REORDER_NS))
+        return false;
+    c->taken_ns = complete_ns;
     instant->index = c->nearest;
     instant->missing = c->fresh ? -1 : missing;
     c->fresh = false;

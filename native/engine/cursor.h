@@ -12,6 +12,7 @@ struct cursor {
     int end_count;
     int64_t delay_ns;
     bool running, fresh;
+    int64_t taken_ns;          /* the latest arrival among what was handed out */
     int64_t next;              /* the index that is due */
     int64_t nearest, furthest; /* complete instants from `next` on; none if nearest > furthest */
 };

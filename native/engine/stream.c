@@ -7,13 +7,12 @@
 
 /* A counter that does not fit is believed only when the old one has been quiet this long. */
 #define QUIET_NS (3 * MS)
-/* Well short of a wrap, after which the counter alone no longer tells how much time has passed. */
-#define FORGET_NS (250 * MS)
 enum { RIVAL_STRAYS = 32, SLOTS_MIN = 256 };
 
-bool stream_init(struct stream *s, const struct engine_config *config)
+bool stream_init(struct stream *s, const struct engine_config *config, enum end end)
 {
-    *s = (struct stream){.modulus = config->counter_modulus,
+    *s = (struct stream){.is_remote = end == END_REMOTE,
+.modulus = config->counter_modulus,
                          .period_ns = 1e9 / config->sample_rate_hz,
                          .run = 1,
                          .newest_ns = LONG_AGO,
@@ -83,17 +82,25 @@ static bool same_values(const struct reading *a, const struct reading *b)
     return true;
 }
 
+/* Further on than time allows. A shorter channel may bring the remote end level with the local. */
+static bool is_ahead(const struct stream *s, const struct stream *other, const struct slot *slot)
+{
+    int64_t limit = stream_expected(s, slot->arrival_ns);
+    if (s->is_remote && slot->arrival_ns - other->heard_ns < QUIET_NS)
+        limit = most(limit, other->newest);
+    return slot->index > limit + s->lead_max;
+}
+
 enum placement stream_place(struct stream *s, const struct stream *other, uint32_t smp_cnt,
                             struct slot *slot)
 {
     int64_t silence_ns = slot->arrival_ns - s->heard_ns;
-    if (!s->running || silence_ns > FORGET_NS)
+    if (!s->running || silence_ns > STREAM_FORGET_NS)
         return start_run(s, other, smp_cnt, slot, false);
 
     slot->index = unwrap(s, smp_cnt, s->newest);
     int64_t step = slot->index - s->newest;
-    if (step != 1 && (step > s->size / 2 || step < -s->size / 2 ||
-                      slot->index > stream_expected(s, slot->arrival_ns) + s->lead_max)) {
+    if (step != 1 && (step > s->size / 2 || step < -s->size / 2 || is_ahead(s, other, slot))) {
         if (silence_ns > QUIET_NS)
             return start_run(s, other, smp_cnt, slot, false);
         s->strays = (int)least(s->strays + 2, 2 * RIVAL_STRAYS);

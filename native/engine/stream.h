@@ -5,7 +5,11 @@
 #pragma once
 #include "engine/config.h"
 #include "engine/event.h"
+#include "engine/time.h"
 #include "protection/element.h"
+
+/* Well short of a wrap, after which the counter alone no longer tells how much time has passed. */
+#define STREAM_FORGET_NS (250 * MS)
 
 struct slot {
     int64_t index, arrival_ns;
@@ -23,7 +27,7 @@ struct stream {
     int64_t lead_max; /* samples that a counter may run ahead of the clock */
     double period_ns;
     uint32_t run;
-    bool running;
+    bool is_remote, running;
     int64_t newest, newest_ns;
     int64_t heard_ns; /* the last sample that was news */
     int64_t origin;   /* the index of time 0 */
@@ -38,7 +42,7 @@ enum placement {
     STRAY,
 };
 
-bool stream_init(struct stream *stream, const struct engine_config *config);
+bool stream_init(struct stream *stream, const struct engine_config *config, enum end end);
 
 /* Files a sample by its counter and sets its index. A new run follows `other`'s numbering. */
 enum placement stream_place(struct stream *stream, const struct stream *other, uint32_t smp_cnt,

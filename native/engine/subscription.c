@@ -22,7 +22,7 @@ bool subscription_init(struct subscription *s, const struct engine_config *confi
                                .out_of_range_ns = LONG_AGO,
                                .conflict_ns = LONG_AGO,
                                .simulated_ns = LONG_AGO};
-    return stream_init(&s->stream, config);
+    return stream_init(&s->stream, config, end);
 }
 
 static enum cause judge_quality(uint32_t quality, bool testing)
@@ -53,6 +53,12 @@ static enum cause read_phases(struct span data, size_t needed, const int at[PHAS
     return cause;
 }
 
+/* A higher rate shows in both ways by turns, and is one piece of news. */
+static enum cause range_or_rate(const struct subscription *s)
+{
+    return s->cause == CAUSE_RATE ? CAUSE_RATE : CAUSE_COUNTER_RANGE;
+}
+
 /* Trouble with the stream as a whole, which outranks the quality of a sample. */
 static enum cause judge_stream(struct subscription *s, const struct sv_asdu *asdu, int64_t now_ns)
 {
@@ -65,7 +71,7 @@ static enum cause judge_stream(struct subscription *s, const struct sv_asdu *asd
         return CAUSE_RATE;
     }
     if (now_ns - s->out_of_range_ns < RANGE_HOLD_NS)
-        return CAUSE_COUNTER_RANGE;
+        return range_or_rate(s);
     if (now_ns - s->conflict_ns < CONFLICT_HOLD_NS)
         return CAUSE_CONFLICT;
     s->figure = (double)asdu->data.size / SV_CHANNEL_SIZE;
@@ -74,6 +80,12 @@ static enum cause judge_stream(struct subscription *s, const struct sv_asdu *asd
 
 static bool counter_in_range(struct subscription *s, uint32_t smp_cnt, int64_t now_ns)
 {
+    /* After a real pause the publisher may have been put right. */
+    if (now_ns - s->frame_ns > STREAM_FORGET_NS) {
+        s->out_of_range_ns = LONG_AGO;
+        s->rate.confirmed = false;
+    }
+    s->frame_ns = now_ns;
     if (smp_cnt < s->stream.modulus) {
         s->out_of_range = 0;
         return true;
@@ -138,8 +150,8 @@ enum placement subscription_take(struct subscription *s, const struct stream *ot
 
 enum cause subscription_silence(const struct subscription *s, int64_t now_ns)
 {
-    if (now_ns - s->out_of_range_ns < RANGE_HOLD_NS)
-        return rate_is_wrong(&s->rate) ? CAUSE_RATE : CAUSE_COUNTER_RANGE;
+    if (now_ns - s->out_of_range_ns < STREAM_FORGET_NS)
+        return range_or_rate(s);
     if (now_ns - s->simulated_ns < SECOND && s->simulated_ns > s->stream.heard_ns)
         return CAUSE_SIMULATED;
     return s->counts.samples ? CAUSE_LOST : CAUSE_ABSENT;

@@ -14,7 +14,7 @@ struct subscription {
     bool on_simulated;
     int64_t conf_rev; /* the set one, or the first of this run */
     int out_of_range; /* counters in a row that passed the modulus */
-    int64_t out_of_range_ns, conflict_ns, simulated_ns;
+    int64_t frame_ns, out_of_range_ns, conflict_ns, simulated_ns;
     /* Of the newest sample: */
     enum cause cause, voltage_cause;
     double figure;

@@ -17,6 +17,11 @@ static bool share_a_clock(const struct engine *e, const struct instant *instant)
            l->grandmaster == r->grandmaster;
 }
 
+static bool counts_wrongly(const struct slot *slot)
+{
+    return slot->cause == CAUSE_RATE || slot->cause == CAUSE_COUNTER_RANGE;
+}
+
 struct doubt {
     enum cause cause;
     enum end end;
@@ -28,6 +33,10 @@ static struct doubt doubt_about_pairing(struct engine *e, const struct instant *
     const struct slot *l = instant->slot[END_LOCAL], *r = instant->slot[END_REMOTE];
     if (e->config.one_stream)
         return (struct doubt){0};
+    if (counts_wrongly(l) || counts_wrongly(r)) {
+        alignment_forget(&e->alignment);
+        return (struct doubt){0};
+    }
     if (!share_a_clock(e, instant)) {
         alignment_forget(&e->alignment); /* a clock that locks again may rightly jump */
         return (struct doubt){CAUSE_NO_COMMON_CLOCK, END_COUNT, l->smp_synch << 8 | r->smp_synch};
@@ -41,13 +50,12 @@ static struct doubt doubt_about_pairing(struct engine *e, const struct instant *
     return (struct doubt){cause, END_COUNT, cause == CAUSE_COUNTER_JUMP ? e->alignment.shift_ns : NAN};
 }
 
-static void compare_ends(struct engine *e, const struct sample *sample, double time_s)
+static void compare_ends(struct engine *e, const struct sample *sample, double time_s, bool trusted)
 {
-    if (!agreement_add(&e->agreement, sample))
+    if (!agreement_add(&e->agreement, sample, trusted))
         return;
     alignment_cycle(&e->alignment, &e->agreement);
-    if (e->alignment.state == ALIGNED)
-        condition_change(&e->wiring, &e->reporter, CAUSE_NONE, e->agreement.wiring, time_s, NAN);
+    condition_change(&e->wiring, &e->reporter, CAUSE_NONE, e->agreement.wiring, time_s, NAN);
 }
 
 /*
@@ -108,7 +116,7 @@ static void pass_on(struct engine *e, struct track *t, const struct instant *ins
         decide_sample(e, two_ended, &sample, time_s, true);
     }
     if (two_ended)
-        compare_ends(e, &sample, time_s);
+        compare_ends(e, &sample, time_s, !doubt.cause);
     t->unbroken = !doubt.cause;
     t->waiting = false;
     t->last = sample;
@@ -130,7 +138,7 @@ static struct doubt doubt_about_silence(const struct engine *e, const struct tra
     const int64_t now_ns = e->clocks.bus_ns;
     const struct stream *l = &e->end[END_LOCAL].stream, *r = &e->end[END_REMOTE].stream;
     for (int end = 0; end < t->cursor.end_count; end++)
-        if (e->stream_state[end].cause)
+        if (e->stream_state[end].cause > CAUSE_STARTING)
             return (struct doubt){e->stream_state[end].cause, end, e->stream_state[end].figure};
     if (t->cursor.end_count == 1 || now_ns - least(l->heard_ns, r->heard_ns) > 2 * MS)
         return (struct doubt){0};

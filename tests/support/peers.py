@@ -1,0 +1,61 @@
+"""Other people's IEC 61850 stacks, each run as a process of its own."""
+
+import json
+import math
+import signal
+import sys
+import time
+
+AMPERES, SHIFTS = (500, 400, 300), (0, -120, 120)
+ENDS = {"MU_L": 1, "MU_R": -1}
+
+
+def subscribe(interface, gocb_ref):
+    from pyiec61850.goose import GooseSubscriber
+
+    subscriber = GooseSubscriber(interface, gocb_ref)
+    subscriber.set_listener(lambda m: print(json.dumps(m.values, default=str), flush=True))
+    subscriber.start()
+    print("ready", flush=True)
+    signal.pause()
+
+
+def libiec61850(interface):
+    """Both ends in one frame, as that library's own example has them, with its own counter."""
+    import pyiec61850.pyiec61850 as c
+
+    publisher = c.SVPublisher_create(None, interface)
+    asdus = {sign: c.SVPublisher_addASDU(publisher, name, None, 1) for name, sign in ENDS.items()}
+    for asdu in asdus.values():
+        for _ in range(8):
+            c.SVPublisher_ASDU_addINT32(asdu)
+            c.SVPublisher_ASDU_addQuality(asdu)
+    c.SVPublisher_setupComplete(publisher)
+    start_s = time.monotonic()
+    for k in range(4000 * 60):
+        for sign, asdu in asdus.items():
+            c.SVPublisher_ASDU_setSmpSynch(asdu, 2)
+            for p, shift in enumerate(SHIFTS):
+                wave = math.sqrt(2) * math.sin(math.tau * k / 80 + math.radians(shift))
+                c.SVPublisher_ASDU_setINT32(asdu, 8 * p, round(sign * AMPERES[p] * wave * 1e3))
+                c.SVPublisher_ASDU_setINT32(asdu, 8 * p + 32, round(100e3 * wave * 100))
+            c.SVPublisher_ASDU_increaseSmpCnt(asdu)
+        time.sleep(max(0, start_s + k / 4000 - time.monotonic()))
+        c.SVPublisher_publish(publisher)
+
+
+def open61850(interface):
+    from open61850.sv_publisher import Publisher, SvStream, Wave
+
+    publisher = Publisher(interface, rate=4000, asdus_per_frame=2, engine="python")
+    for name, sign in ENDS.items():
+        currents = [Wave(sign * a * math.sqrt(2), s, scale=1e3) for a, s in zip(AMPERES, SHIFTS, strict=True)]
+        voltages = [Wave(100e3 * math.sqrt(2), shift, scale=100) for shift in SHIFTS]
+        waves = [*currents, Wave(), *voltages, Wave()]
+        publisher.add(SvStream(name, 0x4000, "01:0c:cd:04:00:01", "02:00:00:00:00:01", waves, smp_synch=2))
+    publisher.start()
+    time.sleep(60)
+
+
+if __name__ == "__main__":
+    globals()[sys.argv[1]](*sys.argv[2:])
