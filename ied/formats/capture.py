@@ -95,7 +95,7 @@ def _ends_with_a_block(file: BinaryIO, endian: str) -> bool:
     end = file.tell()
     file.seek(end - 4)
     (length,) = struct.unpack(endian + "I", tail := file.read(4))
-    if not 12 <= length <= end:
+    if end % 4 or not 12 <= length <= end:
         return False
     file.seek(end - length + 4)
     return file.read(4) == tail

@@ -84,7 +84,7 @@ class SvTally:
             self._recent |= 1 << -step
             self._missing -= step < 0 < self._missing
             return True
-        if 0 < step <= _NEAR and elapsed_ns < 50_000_000:
+        if 0 < step <= _NEAR and abs(elapsed_ns) < 50_000_000:
             self._paced_samples += step
             self._paced_ns += elapsed_ns
         # A counter that moved on with the clock lost samples. Any other jumped.

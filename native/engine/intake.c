@@ -46,7 +46,7 @@ static void take_sv(struct engine *e, const struct envelope *envelope,
 
             struct slot slot;
             enum placement placement =
-                subscription_take(s, &e->end[!end].stream, &e->config, &message->asdu[k],
+                subscription_take(s, &e->end[!end], &e->config, &message->asdu[k],
                                   envelope->simulated, clocks->bus_ns, &slot);
             if (placement == PLACED || placement == PLACED_ANEW) {
                 filed(e, end, &slot, placement == PLACED_ANEW);

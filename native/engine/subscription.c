@@ -18,7 +18,7 @@ bool subscription_init(struct subscription *s, const struct engine_config *confi
     *s = (struct subscription){.config = &config->end[end],
                                .current_size = size_needed(config->end[end].current_at),
                                .voltage_size = size_needed(config->end[end].voltage_at),
-                               .rate.period_ns = 1e9 / config->sample_rate_hz,
+                               .rate = {.set_hz = config->sample_rate_hz, .early = true},
                                .out_of_range_ns = LONG_AGO,
                                .conflict_ns = LONG_AGO,
                                .simulated_ns = LONG_AGO};
@@ -60,14 +60,14 @@ static enum cause range_or_rate(const struct subscription *s)
 }
 
 /* Trouble with the stream as a whole, which outranks the quality of a sample. */
-static enum cause judge_stream(struct subscription *s, const struct sv_asdu *asdu, int64_t now_ns)
+static enum cause judge_stream(struct subscription *s, const struct subscription *other, const struct sv_asdu *asdu, int64_t now_ns)
 {
     if (asdu->conf_rev != s->conf_rev) {
         s->figure = asdu->conf_rev;
         return CAUSE_CONF_REV;
     }
-    if (rate_is_wrong(&s->rate)) {
-        s->figure = s->rate.measured_hz;
+    if (rate_is_wrong(&s->rate, &other->rate)) {
+        s->figure = s->rate.fit.hz;
         return CAUSE_RATE;
     }
     if (now_ns - s->out_of_range_ns < RANGE_HOLD_NS)
@@ -83,9 +83,10 @@ static bool counter_in_range(struct subscription *s, uint32_t smp_cnt, int64_t n
     /* After a real pause the publisher may have been put right. */
     if (now_ns - s->frame_ns > STREAM_FORGET_NS) {
         s->out_of_range_ns = LONG_AGO;
-        s->rate.confirmed = false;
+        rate_forget(&s->rate);
     }
     s->frame_ns = now_ns;
+    rate_count(&s->rate, smp_cnt);
     if (smp_cnt < s->stream.modulus) {
         s->out_of_range = 0;
         return true;
@@ -97,7 +98,7 @@ static bool counter_in_range(struct subscription *s, uint32_t smp_cnt, int64_t n
     return false;
 }
 
-enum placement subscription_take(struct subscription *s, const struct stream *other,
+enum placement subscription_take(struct subscription *s, const struct subscription *other,
                                  const struct engine_config *config, const struct sv_asdu *asdu,
                                  bool simulated, int64_t arrival_ns, struct slot *slot)
 {
@@ -125,7 +126,7 @@ enum placement subscription_take(struct subscription *s, const struct stream *ot
         slot->reading.has_voltage = !voltage_cause;
     }
 
-    enum placement placement = stream_place(&s->stream, other, asdu->smp_cnt, slot);
+    enum placement placement = stream_place(&s->stream, &other->stream, asdu->smp_cnt, slot);
     if (placement == CONFLICTING)
         s->conflict_ns = arrival_ns;
     if (placement != PLACED && placement != PLACED_ANEW) {
@@ -141,7 +142,7 @@ enum placement subscription_take(struct subscription *s, const struct stream *ot
     if (slot->index == s->stream.newest)
         rate_add(&s->rate, slot->index, arrival_ns);
 
-    enum cause whole = judge_stream(s, asdu, arrival_ns);
+    enum cause whole = judge_stream(s, other, asdu, arrival_ns);
     s->cause = whole ? whole : cause;
     s->voltage_cause = voltage_cause;
     s->stream.slots[slot->index & (s->stream.size - 1)].cause = (uint8_t)s->cause;

@@ -29,7 +29,7 @@ def test_omicron_capture_by_tcpreplay_trips_as_in_replay(link, tmp_path):
         try:
             assert subscriber.stdout.readline() == "ready\n"
             with start_relay(tmp_path, settings, link.relay) as relay:
-                subprocess.run([tool("tcpreplay"), "-q", "-T", "nano", "-i", link.far, capture], check=True, capture_output=True)
+                subprocess.run([tool("tcpreplay"), "-i", link.far, capture], check=True, capture_output=True)
                 relay.wait_for("trip_reset")
                 eventually(lambda: sniffer.trip_edges[-1:] == [False])
                 status = next_status(relay)

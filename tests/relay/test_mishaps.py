@@ -255,6 +255,18 @@ def test_a_rate_that_is_not_the_set_one(wrong, rate, first):
     assert run.named("wiring") == []
 
 
+@pytest.mark.parametrize("rate", [1920, 3200, 4100])
+def test_one_end_at_an_unusual_rate(rate):
+    run = Run(make_settings(), frames_of(streams(1.3)[0], streams(1.3, rate=rate)[1]))
+    assert run.blocks[0] == "rate" and run.trips_s == []
+
+
+@pytest.mark.parametrize("pace", [0.7, 0.9, 0.96, 1.1, 1.2, 3])
+def test_a_replay_tool_that_does_not_keep_pace(pace):
+    run = Run(make_settings(), [(round(t / pace), frame) for t, frame in frames_of(*ends())])
+    assert run.trips_s == clean_trip_s()
+
+
 @pytest.mark.parametrize(
     ("order", "signs", "cause", "words"),
     [([0, 1, 2], [-1, -1, -1], "reversed_ct", "on ABC"), ([0, 1, 2], [1, -1, 1], "reversed_ct", "on B"), ([0, 2, 1], [1, 1, 1], "swapped_phases", "local B is remote C"), ([1, 2, 0], [1, 1, 1], "swapped_phases", "local A is remote C")],

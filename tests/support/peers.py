@@ -39,6 +39,8 @@ def libiec61850(interface):
                 wave = math.sqrt(2) * math.sin(math.tau * k / 80 + math.radians(shift))
                 c.SVPublisher_ASDU_setINT32(asdu, 8 * p, round(sign * AMPERES[p] * wave * 1e3))
                 c.SVPublisher_ASDU_setINT32(asdu, 8 * p + 32, round(100e3 * wave * 100))
+            for channel in range(8):
+                c.SVPublisher_ASDU_setQuality(asdu, 8 * channel + 4, 0)
             c.SVPublisher_ASDU_increaseSmpCnt(asdu)
         time.sleep(max(0, start_s + k / 4000 - time.monotonic()))
         c.SVPublisher_publish(publisher)
