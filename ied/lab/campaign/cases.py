@@ -26,7 +26,7 @@ _read = lru_cache(read_toml)
 
 
 def _is_draw(value: object) -> bool:
-    return isinstance(value, dict) and any(key in value for key in (*_DRAWS, "times"))
+    return isinstance(value, dict) and any(key in value for key in (*_DRAWS, "times", "same_as"))
 
 
 def flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -137,7 +137,7 @@ class Plan:
             scaled = _is_draw(spec) and list(spec) == ["times"]
             value = spec["times"] if scaled else spec
             try:
-                while _is_draw(value):
+                while _is_draw(value) and "same_as" not in value:
                     case.varied[key] = value = _draw(value, random)
             except InputError as error:
                 raise InputError(f"{case.source}: {key}: {error}") from None
@@ -161,10 +161,11 @@ def _assign(case: Case, key: str, value: Any) -> None:
     elif _is_draw(value):
         try:
             old: Any = case.document
-            for part in key.split("."):
+            for part in value.get("same_as", key).split("."):
                 old = old[int(part) - 1] if isinstance(old, list) else old[part]
-            put(case.document, key, np.multiply(old, value["times"]).tolist())
-        except (LookupError, TypeError, ValueError):
-            raise InputError(f"{key}: `times` needs a number there to multiply") from None
+            new = np.multiply(old, value["times"]).tolist() if "times" in value else old
+        except (AttributeError, LookupError, TypeError, ValueError):
+            raise InputError(f"{key}: `times` and `same_as` need a value that is there") from None
+        put(case.document, key, new)
     elif key != "scenario":
         put(case.document, key, copy.deepcopy(value))

@@ -47,7 +47,14 @@ def grouped(rows: list[Row], key: str) -> dict[str, list[Row]]:
 def summary(rows: list[Row]) -> Iterator[dict[str, Any]]:
     for variant, its_rows in grouped(rows, "variant").items():
         families = grouped(its_rows, "family")
-        for family, group in [*families.items(), *[(ALL, its_rows)] * (len(families) > 1)]:
+        groups = {}
+        for family, group in families.items():
+            groups[family] = group
+            # Families named "x/a" and "x/b" are also summed up as "x/*", after the last of them.
+            kin = [name for name in families if name.startswith(family.split("/")[0] + "/")]
+            if len(kin) > 1 and family == kin[-1]:
+                groups[family.split("/")[0] + "/*"] = [row for name in kin for row in families[name]]
+        for family, group in (groups | ({ALL: its_rows} if len(families) > 1 else {})).items():
             yield {"variant": variant, "family": family, **figures(group)}
 
 

@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import random
 import signal
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
@@ -21,8 +22,8 @@ def select(plan: Plan, family: str = "*", limit: int | None = None) -> list[int]
     for index, candidate in enumerate(plan.campaign.family):
         if fnmatchcase(candidate.name, family):
             whole = plan.numbers(index)
-            count = min(limit or len(whole), len(whole))
-            numbers += [whole[k * len(whole) // count] for k in range(count)]
+            # An even stride could fall in step with the sweep, and see one fault type only.
+            numbers += sorted(random.Random(0).sample(whole, min(limit or len(whole), len(whole))))
     if not numbers:
         names = ", ".join(candidate.name for candidate in plan.campaign.family)
         raise InputError(f"{plan.path}: no family is named {family!r}; it has {names}")
