@@ -15,6 +15,7 @@ HEADERS = [
     "wire/goose.h",
     "signal/kernel.h",
     "signal/metric.h",
+    "signal/taps.h",
     "protection/config.h",
     "engine/config.h",
     "engine/event.h",
@@ -39,8 +40,8 @@ builder.cdef(
 builder.set_source(
     "ied.relay._native",
     "".join(f'#include "{name}"\n' for name in HEADERS),
-    sources=sorted(map(str, NATIVE.glob("*/*.c"))),
-    depends=sorted(map(str, NATIVE.glob("*/*.h"))),
+    sources=sorted(map(str, NATIVE.glob("*/**/*.c"))),
+    depends=sorted(map(str, NATIVE.glob("*/**/*.h"))),
     include_dirs=[str(NATIVE)],
     define_macros=[("_GNU_SOURCE", "1")],
     extra_compile_args=["-std=gnu11", "-O2", "-fno-math-errno", "-fvisibility=hidden"],

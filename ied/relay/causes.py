@@ -96,6 +96,24 @@ GOOSE: Words = {
 }
 
 
+RESTRAINTS = {
+    "wild_sample": "one sample left its waveform, and the next one came back",
+    "ct_saturation": "a through current came first, and the difference has a saturated CT's shape",
+    "external": "a through current came first, so the disturbance lies outside the line",
+    "energisation": "the line has just been energised, and draws no more than charging current",
+    "noise": "the difference is noise or ringing, with no fault current under it",
+    "charging": "the difference is no more than the line's charging current",
+}
+
+FALLBACKS = {
+    "missing": ("a voltage is missing or marked as bad", "see the `voltage` event"),
+    "implausible": (
+        "the voltages do not fit the currents and the line data",
+        "check the VTs' fuses and scale, that they are on the line's side, and [line]",
+    ),
+}
+
+
 def explain(words: Words, cause: str, figure: float, **facts: object) -> dict[str, str]:
     local_synch, remote_synch = divmod(int(figure) if math.isfinite(figure) else 0, 256)
     facts |= {

@@ -111,6 +111,7 @@ def _one_stream(local: End, remote: End | None) -> bool:
 
 def engine_config(settings: Settings, feed: Feed) -> CData:
     network = settings.network
+    with_voltages = {name for name, end in settings.ends.items() if feed.has_voltages(name, end)}
     return ffi.new(
         "struct engine_config *",
         {
@@ -122,9 +123,9 @@ def engine_config(settings: Settings, feed: Feed) -> CData:
             "one_stream": feed.recorded or _one_stream(settings.local, settings.remote),
             "rated_current_a": settings.local.ct_primary_a,
             "end_count": len(settings.ends),
-            "end": [_end(end, feed.has_voltages(name, end)) for name, end in settings.ends.items()],
+            "end": [_end(end, name in with_voltages) for name, end in settings.ends.items()],
             "input": [_input(None if feed.recorded else getattr(settings.inputs, n)) for n in INPUTS],
-            "protection": protection_config(settings, feed.rate_hz),
+            "protection": protection_config(settings, feed.rate_hz, with_voltages),
             "publisher": _publisher(settings, feed),
             "mod": MOD_BITS[settings.ied.mode],
             "simulation": settings.ied.simulation,

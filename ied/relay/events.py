@@ -120,6 +120,21 @@ class Translator:
             fields["end"] = ENDS[raw.code]
         return "blocked", "warning", fields | self._explain(raw, raw.code)
 
+    def _restrained(self, raw: CData) -> tuple[str, str, Event]:
+        cause = enum_name("restraint", raw.code)
+        message = f"the published rule would have tripped, but {causes.RESTRAINTS[cause]}"
+        fields = {"element": "87L", "phases": phase_letters(raw.phases), "cause": cause}
+        return "restrained", "info", fields | {"message": message}
+
+    def _fallback(self, raw: CData) -> tuple[str, str, Event]:
+        fields: Event = {"element": _ELEMENT_NAMES[raw.subject], "active": bool(raw.code)}
+        if not raw.code:
+            return "fallback", "info", fields
+        cause = enum_name("voltage_use", raw.code)
+        what, cure = causes.FALLBACKS[cause]
+        message = f"{what}, so the element works from the currents alone"
+        return "fallback", "warning", fields | {"cause": cause, "message": message, "cure": cure}
+
     def _wiring(self, raw: CData) -> tuple[str, str, Event]:
         if not raw.code:
             return "wiring", "info", {"state": "ok"}

@@ -24,11 +24,12 @@ class Line(LineData):
 
 
 class Differential(Table):
-    mode: Annotated[str, one_of("published")] = "published"
+    mode: Annotated[str, one_of("secure", "published")] = "secure"
     metric: Annotated[str, one_of(*METRICS)] = "bwmc"
     window_cycles: Annotated[float, between(0.01, 64)] = 0.5
     pickup_pu: Annotated[float, between(0.01, 20)] = 0.3
     zero_sequence: Flag = True
+    residual_pickup_pu: Annotated[float, between(0.003, 60)] | None = None
 
 
 class Trip(Table):

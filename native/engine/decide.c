@@ -96,6 +96,18 @@ void decide_block(struct engine *e, bool two_ended, enum cause cause, enum end e
         decide_outputs(e, time_s);
 }
 
+static void pass_on_notices(struct engine *e, struct stage *stage, double time_s)
+{
+    const struct verdict *verdict = &stage->verdict;
+    if (!condition_is(&stage->fallback, CAUSE_NONE, verdict->voltage_use))
+        condition_change(&stage->fallback, &e->reporter, CAUSE_NONE, verdict->voltage_use, time_s, NAN);
+    if (verdict->restraint)
+        report(&e->reporter, (struct event){.kind = EVENT_RESTRAINED,
+                                            .code = verdict->restraint,
+                                            .phases = verdict->restrained_phases,
+                                            .time_s = time_s});
+}
+
 void decide_sample(struct engine *e, bool two_ended, const struct sample *sample, double time_s,
                    bool measured)
 {
@@ -106,6 +118,7 @@ void decide_sample(struct engine *e, bool two_ended, const struct sample *sample
         if (!is_on(e, id, two_ended))
             continue;
         ELEMENTS[id]->step(stage->element, sample, &stage->verdict);
+        pass_on_notices(e, stage, time_s);
         /* An interpolated sample keeps the windows whole, but nothing operates on one. */
         if (!stage->verdict.ready || !measured)
             continue;

@@ -66,6 +66,7 @@ static bool init_elements(struct engine *e)
     trip_init(&e->trip, config);
     for (int id = 0; id < ELEMENT_COUNT; id++) {
         e->stage[id].block = condition(EVENT_BLOCK, id, CAUSE_STARTING);
+        e->stage[id].fallback = condition(EVENT_FALLBACK, id, CAUSE_NONE);
         if (config->enabled[id] && !(e->stage[id].element = ELEMENTS[id]->create(config)))
             return false;
     }
@@ -154,8 +155,10 @@ static void flush_conditions(struct engine *e, bool regardless)
         condition_flush(&e->stream_state[end], &e->reporter, regardless);
         condition_flush(&e->voltage_state[end], &e->reporter, regardless);
     }
-    for (int id = 0; id < ELEMENT_COUNT; id++)
+    for (int id = 0; id < ELEMENT_COUNT; id++) {
         condition_flush(&e->stage[id].block, &e->reporter, regardless);
+        condition_flush(&e->stage[id].fallback, &e->reporter, regardless);
+    }
     for (int id = 0; id < INPUT_COUNT; id++)
         condition_flush(&e->input_state[id], &e->reporter, regardless);
     condition_flush(&e->wiring, &e->reporter, regardless);

@@ -24,7 +24,7 @@ struct track {
 struct stage {
     void *element; /* NULL unless it is enabled */
     struct verdict verdict;
-    struct condition block;
+    struct condition block, fallback;
 };
 
 struct engine {

@@ -2,7 +2,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "protection/element.h"
+#include "protection/secure/secure.h"
 #include "signal/correlator.h"
 #include "signal/memory.h"
 
@@ -10,12 +10,14 @@ struct differential {
     struct differential_config config;
     struct correlator *correlator;
     int filled;
+    struct secure *secure; /* NULL in the published mode */
 };
 
 static void destroy(void *self)
 {
     struct differential *d = self;
     correlator_destroy(d->correlator);
+    secure_destroy(d->secure);
     free(d);
 }
 
@@ -25,7 +27,8 @@ static void *create(const struct protection_config *config)
     if (!d)
         return NULL;
     d->config = config->differential;
-    if ((d->correlator = correlator_create(&d->config.metric)))
+    if ((d->correlator = correlator_create(&d->config.metric)) &&
+        (!d->config.secure || (d->secure = secure_create(&d->config))))
         return d;
     destroy(d);
     return NULL;
@@ -34,7 +37,10 @@ static void *create(const struct protection_config *config)
 /* The old samples need no clearing: they have left the window by the time it counts as full. */
 static void restart(void *self)
 {
-    ((struct differential *)self)->filled = 0;
+    struct differential *d = self;
+    d->filled = 0;
+    if (d->secure)
+        secure_restart(d->secure);
 }
 
 static struct lanes through_currents(const struct sample *sample)
@@ -60,6 +66,8 @@ static void step(void *self, const struct sample *sample, struct verdict *verdic
             verdict->phases |= 1u << c;
     memcpy(verdict->coefficient, now.coefficient, sizeof now.coefficient);
     memcpy(verdict->difference_a, now.difference, sizeof now.difference);
+    if (d->secure)
+        secure_step(d->secure, sample, verdict);
 }
 
 const struct element differential_element = {

@@ -16,6 +16,9 @@ struct sample {
 struct verdict {
     bool ready;      /* false while it has too little history to decide */
     unsigned phases; /* those that operate on this sample */
+    enum voltage_use voltage_use;
+    enum restraint restraint; /* set on one sample only */
+    unsigned restrained_phases;
     float coefficient[CHANNELS], difference_a[CHANNELS];
 };
 

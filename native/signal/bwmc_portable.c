@@ -1,27 +1,20 @@
-/* One four-lane vector for each end. The compiler makes SSE2, NEON or plain code of it. */
-#include <math.h>
+/* One four-lane vector for each end. */
 #include <string.h>
 
+#include "signal/quad.h"
 #include "signal/window.h"
 
 #define KERNEL_NAME bwmc_portable
 #define KERNEL_TARGET
 
-typedef float quad __attribute__((vector_size(16)));
-typedef int mask __attribute__((vector_size(16)));
 typedef struct {
     quad local, remote;
 } vec;
 
-static inline quad pick(mask which, quad then, quad otherwise)
-{
-    return (quad)((which & (mask)then) | (~which & (mask)otherwise));
-}
-
 static inline vec if_less(vec a, vec b, vec then, vec otherwise)
 {
-    return (vec){pick(a.local < b.local, then.local, otherwise.local),
-                 pick(a.remote < b.remote, then.remote, otherwise.remote)};
+    return (vec){quad_pick(a.local < b.local, then.local, otherwise.local),
+                 quad_pick(a.remote < b.remote, then.remote, otherwise.remote)};
 }
 
 static inline vec load(const struct lanes *row)
@@ -38,23 +31,15 @@ static inline void store(struct lanes *row, vec x)
     memcpy(row->lane + CHANNELS, &x.remote, sizeof x.remote);
 }
 
-static inline vec root(vec x)
-{
-    for (int k = 0; k < CHANNELS; k++) {
-        x.local[k] = sqrtf(x.local[k]);
-        x.remote[k] = sqrtf(x.remote[k]);
-    }
-    return x;
-}
-
 /* clang-format off */
 static inline vec splat(float x) { return (vec){{x, x, x, x}, {x, x, x, x}}; }
 static inline vec add(vec a, vec b) { return (vec){a.local + b.local, a.remote + b.remote}; }
 static inline vec sub(vec a, vec b) { return (vec){a.local - b.local, a.remote - b.remote}; }
 static inline vec mul(vec a, vec b) { return (vec){a.local * b.local, a.remote * b.remote}; }
 static inline vec divide(vec a, vec b) { return (vec){a.local / b.local, a.remote / b.remote}; }
-static inline vec min(vec a, vec b) { return if_less(a, b, a, b); }
-static inline vec max(vec a, vec b) { return if_less(b, a, a, b); }
+static inline vec min(vec a, vec b) { return (vec){quad_min(a.local, b.local), quad_min(a.remote, b.remote)}; }
+static inline vec max(vec a, vec b) { return (vec){quad_max(a.local, b.local), quad_max(a.remote, b.remote)}; }
+static inline vec root(vec x) { return (vec){quad_root(x.local), quad_root(x.remote)}; }
 static inline vec other_end(vec x) { return (vec){x.remote, x.local}; }
 static inline vec plus_product(vec sum, vec a, vec b) { return add(sum, mul(a, b)); }
 static inline vec minus_product(vec sum, vec a, vec b) { return sub(sum, mul(a, b)); }

@@ -9,7 +9,7 @@ from tests.support.files import ROOT, tool
 
 NATIVE = ROOT / "native"
 STRICT = "-std=gnu11 -D_GNU_SOURCE -O2 -Wall -Wextra -Wshadow -Wvla -Wmissing-prototypes -Werror".split()
-EVERYTHING = [*sorted(NATIVE.glob("*/*.c")), Path(__file__).with_name("check_core.c")]
+EVERYTHING = [*sorted(NATIVE.rglob("*.c")), Path(__file__).with_name("check_core.c")]
 
 
 def run(*command, **options):
@@ -35,11 +35,11 @@ def test_core_on_aarch64(tmp_path):
 
 def test_the_engine_can_call_nothing_that_allocates_locks_or_prints(tmp_path):
     """Only `memory_claim` allocates, and only functions that create something may call it."""
-    sources = [f for part in ("wire", "signal", "protection", "engine") for f in (NATIVE / part).glob("*.c")]
+    sources = [f for part in ("wire", "signal", "protection", "engine") for f in (NATIVE / part).rglob("*.c")]
     run(tool("gcc"), "-D_GNU_SOURCE", "-O0", "-ffunction-sections", f"-I{NATIVE}", "-r", *sources, "-o", tmp_path / "core.o")
     needed = set(run("nm", "-uj", tmp_path / "core.o").split())
-    maths = {name + f for name in "sqrt fabs fmin fmax hypot atan2 sin cos lrint llrint remainder".split() for f in ("", "f")}
-    assert needed - maths - {"memcpy", "memset", "memcmp", "__cpu_model", "_GLOBAL_OFFSET_TABLE_", "__stack_chk_fail"} == {"aligned_alloc", "free"}
+    maths = {name + f for name in "sqrt exp fabs fmin fmax hypot atan2 sin cos lrint llrint remainder".split() for f in ("", "f")}
+    assert needed - maths - {"memcpy", "memmove", "memset", "memcmp", "__cpu_model", "_GLOBAL_OFFSET_TABLE_", "__stack_chk_fail"} == {"aligned_alloc", "free"}
     for section in run("objdump", "-r", tmp_path / "core.o").split("RECORDS FOR [.text.")[1:]:
         function, calls = section.split("]", 1)
         if any(name in calls.split("RECORDS FOR")[0] for name in ("aligned_alloc", "memory_claim", "_create", "free")):

@@ -54,6 +54,15 @@ def _draw(spec: dict[str, Any], random: np.random.Generator) -> Any:
     )
 
 
+def _settle(spec: Any, random: np.random.Generator) -> Any:
+    """Draws until a plain value is left, or a `times` or `same_as` for when it is assigned."""
+    while _is_draw(spec) and not set(spec) <= {"times", "same_as"}:
+        spec = _draw(spec, random)
+    if _is_draw(spec) and "times" in spec:
+        return spec | {"times": _settle(spec["times"], random)}
+    return spec
+
+
 @dataclass
 class Case:
     number: int
@@ -134,15 +143,14 @@ class Plan:
     ) -> Iterator[tuple[str, Any]]:
         """Draws every value, and opens the groups that `with_...` keys name."""
         for key, spec in steps:
-            scaled = _is_draw(spec) and list(spec) == ["times"]
-            value = spec["times"] if scaled else spec
             try:
-                while _is_draw(value) and "same_as" not in value:
-                    case.varied[key] = value = _draw(value, random)
+                value = _settle(spec, random)
             except InputError as error:
                 raise InputError(f"{case.source}: {key}: {error}") from None
+            if value != spec:
+                case.varied[key] = value.get("times", "") if _is_draw(value) else value
             if not key.startswith("with"):
-                yield key, {"times": value} if scaled else value
+                yield key, value
                 continue
             for name in value if isinstance(value, list) else [value]:
                 if not isinstance(name, str) or name not in self.campaign.group or depth > _GROUP_DEPTH_MAX:

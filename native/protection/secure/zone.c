@@ -1,0 +1,100 @@
+/* Learns the line's standing difference, and decides whether the voltages can be believed. */
+#include "protection/secure/stages.h"
+
+/* Peak charging current of 400 km at 765 kV, open at the far end and at a high voltage. */
+static const float CHARGING_MAX_A = 2100;
+static const float DEAD_PU = 0.004f;       /* of rated current; no real line draws less */
+static const float HEAVY_PU = 3.5f;        /* a through current whose errors must not be learned */
+static const float FORGETTING_CYCLES = 3000;
+static const float HEALTHY_V_PU = 0.5f, EXCESSIVE_V_PU = 1.8f;
+
+/* A fault raises some phases and an open pole empties one, so the least live phase is healthy. */
+static float least_live_difference(const struct stages *s)
+{
+    const struct zone *z = &s->zone;
+    float floor_a = fmaxf(DEAD_PU * s->config.rated_a, 0.005f * quad_top(z->difference_a)[0]);
+    quad_mask live = quad_max(z->local_a, z->remote_a) > floor_a;
+    return -quad_top(-quad_pick(live, z->difference_a, quad_of(INFINITY)))[0];
+}
+
+static void learn_charging(struct stages *s)
+{
+    struct zone *z = &s->zone;
+    const quad_mask dead = quad_max(z->local_a, z->remote_a) < DEAD_PU * s->config.rated_a;
+    const float seen_a = least_live_difference(s), given_a = 1.1f * s->config.charging_a;
+    const bool whole = z->age >= s->cycle;
+
+    z->since_dead = quad_min(quad_count(z->since_dead, ~dead), quad_of(8 * s->cycle));
+    if (fabsf(seen_a - z->steady_a) < 0.15f * z->steady_a + 0.2f * s->config.pickup_a) {
+        z->steady_for += z->steady_for < 8 * s->cycle;
+    } else {
+        z->steady_for = 0;
+        z->steady_a = seen_a;
+    }
+    /* A line that was live from the first sample needs no time to settle. */
+    const float youngest = -quad_top(-quad_pick(dead, quad_of(INFINITY), z->since_dead))[0];
+    const bool from_start = z->age <= s->cycle + 2 && youngest > s->cycle - 4;
+    const bool credible = whole && seen_a < CHARGING_MAX_A && !s->operated &&
+                          (from_start || z->steady_for > 1.5f * s->cycle);
+    if (!z->charging_known) {
+        z->charging_known = credible;
+        z->charging_a = credible ? seen_a : given_a > 0 ? 1.3f * given_a : CHARGING_MAX_A;
+    } else if (credible && quad_top(z->through_a)[0] < HEAVY_PU * s->config.rated_a) {
+        z->charging_a = fmaxf(seen_a, z->charging_a * (1 - 1 / (FORGETTING_CYCLES * s->cycle)));
+    }
+    z->charging_a = fmaxf(z->charging_a, given_a);
+}
+
+/*
+ * Both ends must give the same voltage in the middle. A fault on the line parts them by at most
+ * its current times half the line's impedance, and a series capacitor by its own drop.
+ */
+static void check_voltages(struct stages *s)
+{
+    struct zone *z = &s->zone;
+    const float rated_v = s->config.rated_v;
+    const quad local_v = phasor_size(z->phasor[LOCAL_V].value);
+    const quad remote_v = phasor_size(z->phasor[REMOTE_V].value);
+    const quad fault_a = quad_top(phasor_size(z->phasor[COMPENSATED].value));
+    const quad allowed_v = 0.12f * rated_v + s->config.series_ohm * (0.7f * fault_a + 0.5f * quad_top(z->through_a));
+    const quad_mask wrong = (phasor_size(z->phasor[MISMATCH_V].value) > allowed_v) |
+                            (quad_max(local_v, remote_v) > EXCESSIVE_V_PU * rated_v);
+    const bool whole = z->voltage_age > s->cycle + 8;
+    const quad_mask healthy = quad_min(local_v, remote_v) > HEALTHY_V_PU * rated_v;
+
+    z->plausible_for = whole && quad_bits(wrong) & PHASES_ABC ? 0 : z->plausible_for + (z->plausible_for < 8 * s->cycle);
+    bool usable = whole && (z->plausible_for > 2 * s->cycle || z->plausible_for >= z->voltage_age);
+    z->voltage_usable = usable ? healthy : (quad_mask){0};
+    z->voltage_usable[3] = z->voltage_usable[0] & z->voltage_usable[1] & z->voltage_usable[2];
+
+    /* A low voltage is no mystery while a fault is near, or where the phase is switched off. */
+    const quad_mask unexplained = ~healthy & (z->since_dead > s->cycle) & ~onset_external(&s->onset) &
+                                  (quad_top(quad_max(z->local_a, z->remote_a)) < 2 * s->config.rated_a);
+    bool doubtful = whole && !s->operated && (!z->plausible_for || quad_bits(unexplained) & PHASES_ABC);
+    z->implausible_for = doubtful ? z->implausible_for + (z->implausible_for < 8 * s->cycle) : 0;
+    if (!z->voltage_age)
+        z->voltage_use = VOLTAGE_MISSING;
+    else if (z->implausible_for > s->cycle)
+        z->voltage_use = VOLTAGE_IMPLAUSIBLE;
+    else if (usable && !doubtful)
+        z->voltage_use = VOLTAGE_USED;
+}
+
+void zone_update(struct stages *s)
+{
+    struct zone *z = &s->zone;
+    static const quad NOTHING[TRACKED];
+    const quad *old = z->age < s->oscillator.cycle ? NOTHING : history_row(&s->history, (unsigned)s->oscillator.cycle);
+    phasors_slide(&s->oscillator, z->phasor, history_row(&s->history, 0), old, s->config.has_line ? TRACKED : LOCAL_V);
+    z->age += z->age < 8 * s->cycle;
+
+    const struct phasor local = z->phasor[LOCAL].value, remote = z->phasor[REMOTE].value;
+    z->local_a = phasor_size(local);
+    z->remote_a = phasor_size(remote);
+    z->difference_a = phasor_size(phasor_add(local, remote));
+    /* What both ends carry; a fault fed from one end is no through current. */
+    z->through_a = quad_max((z->local_a + z->remote_a - z->difference_a) / 2, quad_of(0));
+    learn_charging(s);
+    if (s->config.has_line)
+        check_voltages(s);
+}

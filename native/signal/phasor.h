@@ -1,0 +1,47 @@
+/* Full-cycle Fourier phasors that slide along by one sample at a time. Magnitudes are peaks. */
+#pragma once
+#include "signal/quad.h"
+
+struct phasor {
+    quad re, im;
+};
+
+struct sliding_phasor {
+    struct phasor value;
+    struct phasor fresh; /* the sum since the cycle began, which replaces `value` and its rounding */
+};
+
+/* Shared by all the phasors of one element. */
+struct oscillator {
+    int cycle, place;
+    struct turn {
+        float cos, sin;
+    } * turns; /* release with free() */
+};
+
+bool oscillator_init(struct oscillator *oscillator, int cycle);
+
+/* Adds one sample to each of `count` phasors. `old` is the row of a cycle ago. */
+void phasors_slide(struct oscillator *oscillator, struct sliding_phasor *phasors, const quad *row,
+                   const quad *old, int count);
+
+static inline quad phasor_size(struct phasor x)
+{
+    return quad_hypot(x.re, x.im);
+}
+
+static inline struct phasor phasor_add(struct phasor a, struct phasor b)
+{
+    return (struct phasor){a.re + b.re, a.im + b.im};
+}
+
+static inline struct phasor phasor_sub(struct phasor a, struct phasor b)
+{
+    return (struct phasor){a.re - b.re, a.im - b.im};
+}
+
+/* The real part of a times the conjugate of b. */
+static inline quad phasor_dot(struct phasor a, struct phasor b)
+{
+    return a.re * b.re + a.im * b.im;
+}

@@ -1,0 +1,96 @@
+/* Four channels at once: A, B, C and one more. The compiler makes SSE2 or NEON of it. */
+#pragma once
+#include <math.h>
+#include <stdbool.h>
+
+typedef float quad __attribute__((vector_size(16)));
+typedef int quad_mask __attribute__((vector_size(16))); /* what comparing quads gives */
+
+static inline quad quad_of(float x)
+{
+    return (quad){x, x, x, x};
+}
+
+static inline quad quad_pick(quad_mask which, quad then, quad otherwise)
+{
+    return (quad)((which & (quad_mask)then) | (~which & (quad_mask)otherwise));
+}
+
+/* Both give `b` if either is NaN. */
+static inline quad quad_min(quad a, quad b)
+{
+#ifdef __SSE__
+    return __builtin_ia32_minps(a, b);
+#else
+    return quad_pick(a < b, a, b);
+#endif
+}
+
+static inline quad quad_max(quad a, quad b)
+{
+#ifdef __SSE__
+    return __builtin_ia32_maxps(a, b);
+#else
+    return quad_pick(a > b, a, b);
+#endif
+}
+
+static inline quad quad_abs(quad x)
+{
+    return (quad)((quad_mask)x & 0x7FFFFFFF);
+}
+
+static inline quad quad_root(quad x)
+{
+#ifdef __SSE__
+    return __builtin_ia32_sqrtps(x);
+#else
+    return (quad){sqrtf(x[0]), sqrtf(x[1]), sqrtf(x[2]), sqrtf(x[3])};
+#endif
+}
+
+static inline quad quad_hypot(quad a, quad b)
+{
+    return quad_root(a * a + b * b);
+}
+
+/* Three phases, and their sum in the fourth channel. */
+static inline quad quad_with_residual(const float phases[3])
+{
+    return (quad){phases[0], phases[1], phases[2], phases[0] + phases[1] + phases[2]};
+}
+
+/* The largest of the three phases, in every channel. */
+static inline quad quad_top(quad x)
+{
+    return quad_max(quad_of(x[0]), quad_max(quad_of(x[1]), quad_of(x[2])));
+}
+
+/* Each phase keeps its own value, and the fourth channel gets the largest of them all. */
+static inline quad quad_spread(quad x)
+{
+    return quad_pick((quad_mask){0, 0, 0, -1}, quad_max(quad_top(x), x), x);
+}
+
+static inline unsigned quad_bits(quad_mask which)
+{
+    which &= (quad_mask){1, 2, 4, 8};
+    return (unsigned)(which[0] | which[1] | which[2] | which[3]);
+}
+
+static inline quad_mask quad_from_bits(unsigned bits)
+{
+    return ((int)bits & (quad_mask){1, 2, 4, 8}) != 0;
+}
+
+/* A peak that fades. It stops short of the denormal numbers, which are slow. */
+static inline quad quad_envelope(quad envelope, quad x, float fade)
+{
+    return quad_max(quad_abs(x), quad_max(envelope * fade, quad_of(1e-9f)));
+}
+
+/* Counts the samples for which `holds` has been true without a break. */
+static inline quad quad_count(quad count, quad_mask holds)
+{
+    return quad_pick(holds, count + 1, quad_of(0));
+}
