@@ -16,7 +16,9 @@ def _kernels(as_json: bool) -> None:
     for window in WINDOWS:
         costs = kernel_costs_ns(window)
         speedup = round(costs["scalar"] / list(costs.values())[-1], 1)
-        rows.append({"window": window, **{f"{k}_ns": v for k, v in costs.items()}, "speedup": speedup})
+        rows.append(
+            {"window": window, **{f"{k}_ns": v for k, v in costs.items()}, "speedup": speedup}
+        )
         if as_json:
             emit("bench_kernel", **rows[-1])
     if not as_json:
@@ -35,8 +37,14 @@ def _latency(trips: int, as_json: bool) -> bool:
     rows = []
     for timings in results:
         times = spread(timings.latencies_us)
-        row = {"program": timings.program, "trips": len(timings.latencies_us), "unanswered": timings.unanswered}
-        rows.append(row | {f"{name}_us": times.get(name) for name in ("p50", "p99", "p99_9", "max")})
+        row = {
+            "program": timings.program,
+            "trips": len(timings.latencies_us),
+            "unanswered": timings.unanswered,
+        }
+        rows.append(
+            row | {f"{name}_us": times.get(name) for name in ("p50", "p99", "p99_9", "max")}
+        )
         if as_json:
             emit("bench_latency", **rows[-1])
     if not as_json:
@@ -58,5 +66,7 @@ def command(
         raise typer.Exit(int(not _latency(trips, as_json)))
     if (status := namespace.run_inside(sys.argv[1:])) is None:
         _kernels(as_json)
-        raise RunError("this system forbids network namespaces, so latency was not measured; use sudo")
+        raise RunError(
+            "this system forbids network namespaces, so latency was not measured; use sudo"
+        )
     raise typer.Exit(status)

@@ -25,7 +25,9 @@ def _show_case(plan: "Plan", number: int, directory: Path, as_json: bool) -> boo
         if as_json:
             emit("case", **row, files=str(stem))
         else:
-            say(", ".join(f"{key} {value}" for key, value in row.items() if value not in (None, "")))
+            say(
+                ", ".join(f"{key} {value}" for key, value in row.items() if value not in (None, ""))
+            )
             say(f"Saved as {stem}.toml, .cfg and .png")
         for event in events:
             print(render(event))
@@ -67,10 +69,14 @@ def command(
         Path | None, typer.Option("--output", "-o", help="Where files go; results/NAME by default.")
     ] = None,
     seed: Annotated[int | None, typer.Option(min=0, help="Draw from this seed instead.")] = None,
-    family: Annotated[str, typer.Option(help="Run only the families of this name or pattern.")] = "*",
+    family: Annotated[
+        str, typer.Option(help="Run only the families of this name or pattern.")
+    ] = "*",
     limit: Annotated[int | None, typer.Option(min=1, help="Run this many cases a family.")] = None,
     case: Annotated[int | None, typer.Option(help="Rerun this one case, and save it.")] = None,
-    jobs: Annotated[int | None, typer.Option(min=1, help="Processes; one a core by default.")] = None,
+    jobs: Annotated[
+        int | None, typer.Option(min=1, help="Processes; one a core by default.")
+    ] = None,
     plots: Annotated[bool, typer.Option(help="Draw the plots.")] = True,
     as_json: AsJson = False,
 ) -> None:

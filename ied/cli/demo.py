@@ -42,7 +42,8 @@ def command(
             phase = min(above, key=lambda p: trip["coefficient"][p] or 0)
             sent = f"; sent {trip['latency_us']:.0f} µs after the deciding frame" if live else ""
             say(
-                f"    {', '.join(trip['elements'])}, phase {phase}: BWMC {trip['coefficient'][phase]:.2f}, "
+                f"    {', '.join(trip['elements'])}, phase {phase}: "
+                f"BWMC {trip['coefficient'][phase]:.2f}, "
                 f"difference {currents[phase]:.0f} A{sent}"
             )
     raise typer.Exit(int(failed))

@@ -46,7 +46,9 @@ def show_outcome(outcome: "Outcome", as_json: bool) -> None:
     result = "no trip" if outcome.heard else "no GOOSE heard"
     if trip_ms is not None:
         result = f"GOOSE trip {trip_ms:.3f} ms after {since}"
-    verdict = "" if expected is None else f"FAIL ({outcome.failure})  " if outcome.failure else "ok  "
+    verdict = (
+        "" if expected is None else f"FAIL ({outcome.failure})  " if outcome.failure else "ok  "
+    )
     late = f" (this host sent {outcome.late_frames} frames late)" if outcome.late_frames else ""
     say(f"{verdict}{shot.name}: {result}{late}")
 
@@ -73,27 +75,39 @@ def command(
     inputs: Annotated[
         list[Path], typer.Argument(help="Scenarios, phasor states, records or captures.")
     ],
-    interface: Annotated[str | None, typer.Option(help="Send here, not on network.interface.")] = None,
+    interface: Annotated[
+        str | None, typer.Option(help="Send here, not on network.interface.")
+    ] = None,
     expect: Annotated[
         Expect | None,
         typer.Option(case_sensitive=False, help="The right verdict. A scenario implies its own."),
     ] = None,
     repeat: Annotated[int, typer.Option(min=1, max=1_000_000, help="Shots of each input.")] = 1,
-    inception_ms: Annotated[float | None, typer.Option(min=0, max=1e9, help="Time the trip from here.")] = None,
-    lead_in_s: Annotated[float, typer.Option(min=0, max=60, help="Load ahead of a scenario.")] = 0.2,
+    inception_ms: Annotated[
+        float | None, typer.Option(min=0, max=1e9, help="Time the trip from here.")
+    ] = None,
+    lead_in_s: Annotated[
+        float, typer.Option(min=0, max=60, help="Load ahead of a scenario.")
+    ] = 0.2,
     remote_input: Annotated[Path | None, typer.Option(help="The remote end's record.")] = None,
     remote_offset_ms: RemoteOffset = None,
     asdus: Annotated[int | None, typer.Option(min=1, max=16, help="Samples in a frame.")] = None,
-    simulation: Annotated[bool, typer.Option("--simulation", help="Set the simulation bit.")] = False,
+    simulation: Annotated[
+        bool, typer.Option("--simulation", help="Set the simulation bit.")
+    ] = False,
     smp_synch: Annotated[int, typer.Option(min=0, max=254, help="The clock to claim.")] = 2,
     delay_ms: Annotated[float, typer.Option(min=0, max=200, help="Delay the remote stream.")] = 0,
     loss_percent: Annotated[float, typer.Option(min=0, max=100, help="Lose remote frames.")] = 0,
-    quality: Annotated[Quality | None, typer.Option(case_sensitive=False, help="Mark the remote stream.")] = None,
+    quality: Annotated[
+        Quality | None, typer.Option(case_sensitive=False, help="Mark the remote stream.")
+    ] = None,
     seed: Annotated[int, typer.Option(min=0, help="For the choice of lost frames.")] = 0,
     republish: Annotated[
         bool, typer.Option("--republish", help="Decode a capture, and send it at the set rate.")
     ] = False,
-    goose: Annotated[str | None, typer.Option(help="Another relay's gocbRef to listen for.")] = None,
+    goose: Annotated[
+        str | None, typer.Option(help="Another relay's gocbRef to listen for.")
+    ] = None,
     member: Annotated[int, typer.Option(min=1, help="The trip's place in its data set.")] = 1,
     overrides: Overrides = None,
     as_json: AsJson = False,
@@ -110,11 +124,13 @@ def command(
         raise loaded.refusal("network.interface", "is needed, unless --interface is given")
     if remote_input and len(inputs) > 1:
         raise InputError("--remote-input goes with one input only")
-    if not 0 <= delay_ms + loss_percent + lead_in_s + (inception_ms or 0):
+    if not delay_ms + loss_percent + lead_in_s + (inception_ms or 0) >= 0:
         raise InputError("nan is not a time or a share")
     profile = Profile(asdus, simulation, smp_synch, delay_ms, loss_percent, quality)
     as_captured = profile == Profile() and not republish
-    shots = [load_shot(p, loaded, lead_in_s, as_captured, remote_input, remote_offset_ms) for p in inputs]
+    shots = [
+        load_shot(p, loaded, lead_in_s, as_captured, remote_input, remote_offset_ms) for p in inputs
+    ]
 
     failed = False
     with Player(link, None if interface else loaded.network.goose_interface) as player:

@@ -43,7 +43,7 @@ def _show_goose(g: dict[str, Any]) -> None:
 
 
 def _show_record(r: dict[str, Any]) -> None:
-    say(f"{r['station']}, {r['device']}: COMTRADE {r['revision']}, {r['data_type']}, {r['encoding']}")
+    say(f"{r['station']}, {r['device']}: {r['data_type']} of {r['revision']}, {r['encoding']}")
     say(f"{r['samples']} samples in {r['duration_s']:.6g} s from {r['start'] or 'an unknown date'}")
     for s in r["segments"][:20]:
         kind = "" if s["waveform"] else ", too slow or too short for a waveform"

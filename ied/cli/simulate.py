@@ -11,7 +11,9 @@ def command(
     output: Annotated[Path, typer.Option("--output", "-o", help="A .cfg, or a .pcap of SV.")],
     overrides: Annotated[
         list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="Such as fault.1.type=BC. May be repeated."),
+        typer.Option(
+            "--set", metavar="KEY=VALUE", help="Such as fault.1.type=BC. May be repeated."
+        ),
     ] = None,
     settings: Annotated[
         Path | None, typer.Option(help="Shape a capture's streams for this relay.")
@@ -22,8 +24,12 @@ def command(
     from ied.lab.simulator.files import simulate_file
     from ied.settings.relay import load_settings
 
-    result = simulate_file(scenario, output, overrides or (), settings and load_settings(settings))
+    result = simulate_file(
+        scenario, output, overrides or (), load_settings(settings) if settings else None
+    )
     if as_json:
-        emit("simulated", path=str(output), samples=len(result.values), sample_rate_hz=result.rate_hz)
+        emit(
+            "simulated", path=str(output), samples=len(result.values), sample_rate_hz=result.rate_hz
+        )
     else:
         say(f"Wrote {output}: {len(result.values)} samples at {result.rate_hz:g} Hz")

@@ -3,6 +3,7 @@
 import math
 import signal
 import time
+import traceback
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -47,7 +48,7 @@ def process_settings(relays: Sequence[Settings]) -> Settings:
 @dataclass
 class _Chore:
     interval_s: float
-    work: Callable[[], Iterable[Event]]
+    work: Callable[[], Iterable[Event] | None]
     due_s: float = -math.inf
 
 
@@ -73,6 +74,7 @@ class Daemon:
         stack.callback(self.loop.close)
         self.health = Health(self.loop, self.shared.log.status_interval_s)
         self._chores = [
+            _Chore(0, self._collect),
             _Chore(0, lambda: self.health.poll(log.lost)),
             _Chore(0.1, self._links.supervise),
             _Chore(0.3, self._lookout.look, time.monotonic() + 0.2),
@@ -85,10 +87,9 @@ class Daemon:
         engine.set_time_quality(time_quality())
         return engine
 
-    def _update_time_quality(self) -> list[Event]:
+    def _update_time_quality(self) -> None:
         for engine in self.engines:
             engine.set_time_quality(time_quality())
-        return []
 
     def emit(self, events: Iterable[Event]) -> None:
         for event in events:
@@ -112,11 +113,15 @@ class Daemon:
             self._engine_losses = losses
 
     def poll(self) -> None:
-        self._collect()
         for chore in self._chores:
-            if (now_s := time.monotonic()) >= chore.due_s:
-                chore.due_s = now_s + chore.interval_s
-                self.emit(chore.work())
+            if (now_s := time.monotonic()) < chore.due_s:
+                continue
+            chore.due_s = now_s + chore.interval_s
+            try:
+                self.emit(chore.work() or ())
+            except Exception:  # a fault in the housekeeping must not end the protection
+                chore.due_s = now_s + max(1, chore.interval_s)
+                self.log.emit(make_event("internal_error", "error", message=traceback.format_exc()))
 
 
 def _ready(settings: Settings, shared: Settings) -> Event:

@@ -32,7 +32,9 @@ def go_id(settings: Settings) -> str:
 
 
 def goose_members(settings: Settings) -> list[Member]:
-    objects = [("PTRC1.Tr", "trip", ("general", "phsA", "phsB", "phsC", "q"))]
+    objects: list[tuple[str, str, tuple[str, ...]]] = [
+        ("PTRC1.Tr", "trip", ("general", "phsA", "phsB", "phsC", "q"))
+    ]
     if settings.remote:
         objects.append(("PDIF1.Op", "87L", (*PHASE_MASKS, "q")))
     return [

@@ -99,7 +99,9 @@ def _positions(settings: Settings) -> tuple[tuple[int, ...], ...]:
     return settings.local.sv_currents, settings.local.sv_voltages
 
 
-def _put(channels: NDArray[np.int64], positions: Sequence[int], counts: NDArray[np.float64]) -> None:
+def _put(
+    channels: NDArray[np.int64], positions: Sequence[int], counts: NDArray[np.float64]
+) -> None:
     at = np.array(positions) - 1
     limit = 2**31 - 1
     channels[:, at, 0] = np.rint(np.clip(np.nan_to_num(counts), -limit, limit))
@@ -109,7 +111,9 @@ def _put(channels: NDArray[np.int64], positions: Sequence[int], counts: NDArray[
 def _tlv(tag: int, content: bytes) -> bytes:
     size = len(content)
     digits = 0 if size < 0x80 else 1 if size < 0x100 else 2
-    return bytes([tag, 0x80 | digits if digits else size]) + size.to_bytes(4)[4 - digits :] + content
+    return (
+        bytes([tag, 0x80 | digits if digits else size]) + size.to_bytes(4)[4 - digits :] + content
+    )
 
 
 def encode(stream: SvStream, first: int, modulus: int, asdus: int) -> NDArray[np.uint8]:
@@ -138,7 +142,9 @@ def encode(stream: SvStream, first: int, modulus: int, asdus: int) -> NDArray[np
         end = len(template) - (asdus - 1 - k) * len(asdu)
         at = end - len(tail) - 2
         frames[:, at : at + 2] = counters.view(np.uint8).reshape(count, asdus, 2)[:, k]
-        frames[:, end - data_size : end] = data.view(np.uint8).reshape(count, asdus, data_size)[:, k]
+        frames[:, end - data_size : end] = data.view(np.uint8).reshape(count, asdus, data_size)[
+            :, k
+        ]
     return frames
 
 
@@ -156,7 +162,10 @@ def schedule(
         rows = encode(stream, first, modulus or rate_hz, asdus)
         sent = stream.present[: len(rows) * asdus].reshape(-1, asdus).all(axis=1)
         frames += [
-            (sample_time_ns(first + (k + 1) * asdus - 1, rate_hz) + stream.delay_ns, rows[k].tobytes())
+            (
+                sample_time_ns(first + (k + 1) * asdus - 1, rate_hz) + stream.delay_ns,
+                rows[k].tobytes(),
+            )
             for k in np.flatnonzero(sent).tolist()
         ]
     return Frames.of(sorted(frames, key=lambda frame: frame[0]))

@@ -31,7 +31,9 @@ Result = tuple[Outcome, Event | None]  # and the relay's own `trip` event
 
 
 def _shots(settings: Settings) -> list[Shot]:
-    return [scenario_shot(name, rig.scenario(*faults), settings, 0.2) for name, faults in _CASES.items()]
+    return [
+        scenario_shot(name, rig.scenario(*faults), settings, 0.2) for name, faults in _CASES.items()
+    ]
 
 
 def _live(path: Path, settings: Settings) -> Iterator[Result]:
@@ -49,9 +51,15 @@ def _offline(settings: Settings) -> Iterator[Result]:
     for shot in _shots(settings):
         assert isinstance(shot.signal, Waveforms)
         run = Replay([Engine(settings, Feed(settings.rate_hz))], keep_goose=True)
-        events = list(run.frames(schedule(streams_for(settings, shot.signal), 0, settings.rate_hz, 1)))
+        events = list(
+            run.frames(schedule(streams_for(settings, shot.signal), 0, settings.rate_hz, 1))
+        )
         sent = [(time_ns, Decoder().decode(data)) for time_ns, data in run.goose]
-        trips_s = [t / 1e9 + shot.signal.times_s[0] for t, f in sent if isinstance(f, GooseFrame) and f.is_set(1)]
+        trips_s = [
+            t / 1e9 + shot.signal.times_s[0]
+            for t, f in sent
+            if isinstance(f, GooseFrame) and f.is_set(1)
+        ]
         trip = next((event for event in events if event["event"] == "trip"), None)
         yield Outcome(shot, bool(sent), float(trips_s[0]) if trips_s else None, 0), trip
 

@@ -80,8 +80,12 @@ def describe_record(record: Record) -> Fields:
             }
             for stretch in record.stretches[:1000]
         ],
-        "currents": [[c.number for c in s.channels] for s in sorted(currents, key=lambda s: s.remote)],
-        "voltages": [[c.number for c in s.channels] for s in sorted(voltages, key=lambda s: s.remote)],
+        "currents": [
+            [c.number for c in s.channels] for s in sorted(currents, key=lambda s: s.remote)
+        ],
+        "voltages": [
+            [c.number for c in s.channels] for s in sorted(voltages, key=lambda s: s.remote)
+        ],
         "analog_details": [_channel(record, channel) for channel in config.analogs],
         "digital_channels": list(config.digitals),
     }

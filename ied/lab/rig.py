@@ -29,7 +29,13 @@ def scenario(*faults: dict[str, Any], duration_s: float = 0.15) -> Scenario:
         "duration_s": duration_s,
         "antialias_hz": 1152,
         "source": [
-            {"bus": "L", "voltage_kv": 500, "angle_deg": 8, "s3_gva": [16, 85.8], "s1_gva": [14.1, 84.4]},
+            {
+                "bus": "L",
+                "voltage_kv": 500,
+                "angle_deg": 8,
+                "s3_gva": [16, 85.8],
+                "s1_gva": [14.1, 84.4],
+            },
             {"bus": "R", "voltage_kv": 500, "s3_gva": [13.7, 86.4], "s1_gva": [13.6, 87.2]},
         ],
         "line": [

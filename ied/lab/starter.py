@@ -5,7 +5,10 @@ import json
 from ied.errors import InputError, printable
 from ied.lab.inspection import Fields, Findings
 
-_CT = ["ct_primary_a = 1200  # a guess: the pickup is a share of the local rating", "ct_secondary_a = 5"]
+_CT = [
+    "ct_primary_a = 1200  # a guess: the pickup is a share of the local rating",
+    "ct_secondary_a = 5",
+]
 
 
 def _frequency_hz(rate_hz: int | None) -> int:
@@ -45,7 +48,9 @@ def _for_streams(streams: list[Fields], interface: str | None) -> dict[str, list
         tables["ied"].append("simulation = true  # the stream has its simulation bit set")
     if rate_hz and local.get("highest_smp_cnt", 0) >= rate_hz:
         tables["network"].append("smp_cnt_modulus = 65535  # the counter passes the rate")
-    partners = [s for s in streams[1:] if s["sample_rate_hz"] == rate_hz and s["sv_id"] != local["sv_id"]]
+    partners = [
+        s for s in streams[1:] if s["sample_rate_hz"] == rate_hz and s["sv_id"] != local["sv_id"]
+    ]
     if partners:
         tables["remote"] = _stream_end(partners[0], streams)
         if local.get("smp_synch") == 0:

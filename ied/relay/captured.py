@@ -38,7 +38,11 @@ class CapturedLine:
                 self._shift_ns = local.first_ns + round(remote_offset_ms * 1e6) - remote.first_ns
         self.settings = settings.model_copy(update=ends)
         self.rate_hz = self._rate(local)
-        self.first_ns, self.first_smp_cnt, self.asdus = local.first_ns, local.first.smp_cnt, local.asdus
+        self.first_ns, self.first_smp_cnt, self.asdus = (
+            local.first_ns,
+            local.first.smp_cnt,
+            local.asdus,
+        )
         self.start_utc_ns = next(self.frames(quietly=True))[0]
 
     def _rate(self, stream: SvTally) -> int:
@@ -46,7 +50,7 @@ class CapturedLine:
         rate_hz = stream.rate_hz or set_hz or round(stream.measured_hz or 0)
         if not RATE_MIN_HZ <= rate_hz <= RATE_MAX_HZ:
             raise InputError(
-                f"{self._path}: the rate of {stream.sv_id} is {f'{rate_hz} Hz' if rate_hz else 'unknown'}"
+                f"{self._path}: the rate of {stream.sv_id} is {rate_hz or 'unknown'}"
                 f"; it must be {RATE_MIN_HZ} to {RATE_MAX_HZ} Hz. If the capture is short or its "
                 "time stamps are wrong, set ied.sample_rate_hz"
             )
@@ -89,8 +93,12 @@ def _look(settings: Settings, name: str, path: Path) -> tuple[Survey, SvTally]:
 
     present = f"It holds {'; '.join(survey.sv_labels()) or 'no Sampled Values'}"
     if not found:
-        wanted = f"no stream fits {name}.sv_id = {end.sv_id!r} and its filters. " if survey.sv else ""
+        wanted = (
+            f"no stream fits {name}.sv_id = {end.sv_id!r} and its filters. " if survey.sv else ""
+        )
         raise InputError(". ".join([f"{path}: {wanted}{present}", *warnings]))
     if len({tally.sv_id for tally in found}) > 1:
-        raise InputError(f"{path}: set {name}.sv_id to say which stream is the {name} end. {present}")
+        raise InputError(
+            f"{path}: set {name}.sv_id to say which stream is the {name} end. {present}"
+        )
     return survey, max(found, key=lambda tally: tally.samples)

@@ -33,7 +33,11 @@ class Feed:
         return self.recorded_voltages is not None
 
     def has_voltages(self, name: str, end: End) -> bool:
-        return bool(end.sv_voltages) if self.recorded_voltages is None else name in self.recorded_voltages
+        return (
+            bool(end.sv_voltages)
+            if self.recorded_voltages is None
+            else name in self.recorded_voltages
+        )
 
 
 def mac_bytes(mac: str) -> bytes:
@@ -86,7 +90,9 @@ def _publisher(settings: Settings, feed: Feed) -> dict[str, Any]:
         "envelope": {
             "destination": mac_bytes(goose.mac),
             "source": feed.source_mac,
-            "vlan_tci": goose.vlan_priority << 13 | goose.vlan_id if goose.vlan_tag else lib.UNTAGGED,
+            "vlan_tci": goose.vlan_priority << 13 | goose.vlan_id
+            if goose.vlan_tag
+            else lib.UNTAGGED,
             "ethertype": lib.ETHERTYPE_GOOSE,
             "appid": goose.appid,
         },
@@ -124,7 +130,9 @@ def engine_config(settings: Settings, feed: Feed) -> CData:
             "rated_current_a": settings.local.ct_primary_a,
             "end_count": len(settings.ends),
             "end": [_end(end, name in with_voltages) for name, end in settings.ends.items()],
-            "input": [_input(None if feed.recorded else getattr(settings.inputs, n)) for n in INPUTS],
+            "input": [
+                _input(None if feed.recorded else getattr(settings.inputs, n)) for n in INPUTS
+            ],
             "protection": protection_config(settings, feed.rate_hz, with_voltages),
             "publisher": _publisher(settings, feed),
             "mod": MOD_BITS[settings.ied.mode],

@@ -70,7 +70,8 @@ def _differential(settings: Settings, rate_hz: int, has_voltages: bool) -> dict[
         "pickup_a": pickup_a(settings),
         "zero_sequence": differential.zero_sequence,
         "secure": differential.mode == "secure",
-        "residual_pickup_a": (differential.residual_pickup_pu or differential.pickup_pu / 3) * settings.local.ct_primary_a,
+        "residual_pickup_a": (differential.residual_pickup_pu or differential.pickup_pu / 3)
+        * settings.local.ct_primary_a,
         "rated_a": settings.local.ct_primary_a,
         "has_line": bool(settings.line) and has_voltages,
     } | (_line_model(settings.line, settings.ied.frequency_hz, rate_hz) if settings.line else {})
@@ -79,7 +80,9 @@ def _differential(settings: Settings, rate_hz: int, has_voltages: bool) -> dict[
 def protection_config(settings: Settings, rate_hz: int, with_voltages: set[str]) -> dict[str, Any]:
     return {
         "enabled": [bool(is_on(settings)) for is_on in ELEMENTS.values()],
-        "differential": _differential(settings, rate_hz, len(with_voltages) == 2) if settings.remote else {},
+        "differential": _differential(settings, rate_hz, len(with_voltages) == 2)
+        if settings.remote
+        else {},
         "pulse_ns": round(settings.trip.pulse_ms * 1e6),
         "dropout_ns": round(DROPOUT_CYCLES * 1e9 / settings.ied.frequency_hz),
     }

@@ -17,7 +17,9 @@ class Engine:
         self._events = ffi.new("struct event[]", 64)
 
     def events(self) -> list[Event]:
-        return [self.translator.event(e) for e in drain(lib.engine_events, self.handle, self._events)]
+        return [
+            self.translator.event(e) for e in drain(lib.engine_events, self.handle, self._events)
+        ]
 
     @property
     def events_lost(self) -> int:

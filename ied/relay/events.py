@@ -99,7 +99,10 @@ class Translator:
     def _stream(self, raw: CData) -> tuple[str, str, Event]:
         fields: Event = {"end": ENDS[raw.subject], "state": _state(raw.cause)}
         if not self._feed.recorded:
-            fields |= {"sv_id": self._settings.ends[fields["end"]].sv_id, "simulated": bool(raw.code)}
+            fields |= {
+                "sv_id": self._settings.ends[fields["end"]].sv_id,
+                "simulated": bool(raw.code),
+            }
         if not raw.cause:
             return "stream", "info", fields
         return "stream", "warning", fields | self._explain(raw, raw.subject)

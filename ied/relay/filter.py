@@ -84,7 +84,7 @@ def _sv(sv_ids: Collection[str], asdus: int) -> list[Instruction]:
 def programs(
     sv_ids: Collection[str] | None, gocb_refs: Collection[str] | None, outgoing: bool = True
 ) -> list[bytes]:
-    """Filters from the strictest to the smallest, since kernels limit their size. None means all."""
+    """Filters from the strictest to the smallest, as kernels limit their size. None means all."""
     start = [] if outgoing else _op(LOAD_ABSOLUTE, PACKET_TYPE) + _when(OUTGOING, DROP)
     start += _op(X_CONSTANT, 12)
     for ethertype, size in (0x88A8, 4), (0x8100, 4), (0x892F, 6), (0x8100, 4):

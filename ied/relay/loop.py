@@ -25,7 +25,9 @@ class Histogram:
     def percentiles_us(self, earlier: "Histogram | None") -> dict[str, float | None]:
         """Of what was counted since `earlier`, each rounded up to its bucket's limit."""
         before = earlier.counts if earlier else [0] * len(self.counts)
-        running = list(accumulate(now - then for now, then in zip(self.counts, before, strict=True)))
+        running = list(
+            accumulate(now - then for now, then in zip(self.counts, before, strict=True))
+        )
         result: dict[str, float | None] = {}
         for name, share in ("p50", 0.5), ("p99", 0.99), ("p99_9", 0.999), ("max", 1):
             bucket = next(k for k, count in enumerate(running) if count >= share * running[-1])
@@ -67,7 +69,9 @@ class Loop:
         self.engines = [engine for engine, _ in relays]
         self._in_use = ports, relays
         handles = ffi.new("struct port *[]", [port.handle for port in ports])
-        seats = ffi.new("struct loop_relay[]", [(e.handle, [p.handle for p in out]) for e, out in relays])
+        seats = ffi.new(
+            "struct loop_relay[]", [(e.handle, [p.handle for p in out]) for e, out in relays]
+        )
         config = [handles, len(ports), seats, len(relays), spin, round(deadline_s * 1e9), STALL_NS]
         self._handle = lib.loop_create(ffi.new("struct loop_config *", config))
         if not self._handle:

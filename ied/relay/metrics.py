@@ -79,7 +79,7 @@ def bwmc(local: ArrayLike, remote: ArrayLike, window: int = 32) -> Floats:
         coefficients = correlate(rows, window)["coefficient"]
         result[:, first : first + lib.CHANNELS] = coefficients[:, : group.shape[2]]
 
-    spoilt = np.cumsum(~finite.all(axis=1), axis=0)
+    spoilt = np.cumsum(np.where(finite.all(axis=1), 0, 1), axis=0, dtype=np.int64)
     spoilt[window:] -= spoilt[:-window].copy()
     result[spoilt > 0] = np.nan
     return result.reshape(shape)

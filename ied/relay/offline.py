@@ -30,12 +30,16 @@ def copied(frame: CData) -> Frame:
 
 
 class Replay:
-    def __init__(self, engines: Sequence[Engine], start_utc_ns: int = 0, keep_goose: bool = False) -> None:
+    def __init__(
+        self, engines: Sequence[Engine], start_utc_ns: int = 0, keep_goose: bool = False
+    ) -> None:
         self.engines = engines
         self.goose: list[Frame] = []  # what the engines published, if it is kept
         self._last_utc_ns = self._start_utc_ns = start_utc_ns
         self._goose_buffer = ffi.new("struct timed_frame[]", 16) if keep_goose else None
-        handle = lib.replay_create([e.handle for e in engines], len(engines), start_utc_ns, keep_goose)
+        handle = lib.replay_create(
+            [e.handle for e in engines], len(engines), start_utc_ns, keep_goose
+        )
         if not handle:
             raise MemoryError
         self._handle = ffi.gc(handle, lib.replay_destroy)
@@ -67,7 +71,9 @@ class Replay:
     def status(self) -> list[Event]:
         malformed = lib.replay_counts(self._handle).malformed
         return [
-            make_event("status", "info", self._last_utc_ns, **e.status(), malformed_frames=malformed)
+            make_event(
+                "status", "info", self._last_utc_ns, **e.status(), malformed_frames=malformed
+            )
             for e in self.engines
         ]
 

@@ -21,7 +21,9 @@ _POLL_S = 0.01
 class Player:
     """Sends frames at their UTC times, and gathers the GOOSE that is heard meanwhile."""
 
-    def __init__(self, interface: str, goose_interface: str | None = None, capacity: int = 16_384) -> None:
+    def __init__(
+        self, interface: str, goose_interface: str | None = None, capacity: int = 16_384
+    ) -> None:
         if not require_link(interface).up:
             raise InputError(f"{interface} is down; bring it up with: ip link set {interface} up")
         self.interface = interface
@@ -72,7 +74,9 @@ class Player:
         self.wait(0)
         if (status := lib.player_status(self._handle)).errors:
             reason = os.strerror(status.last_errno)
-            raise RunError(f"{status.errors} frames could not be sent on {self.interface}: {reason}")
+            raise RunError(
+                f"{status.errors} frames could not be sent on {self.interface}: {reason}"
+            )
 
     @property
     def late_frames(self) -> int:

@@ -78,7 +78,11 @@ class Port:
         if wanted:
             # On loopback every frame is seen going out and again coming in.
             for program in programs(wanted.sv_ids, wanted.gocb_refs, not self.link.loopback):
-                if not (error := lib.port_filter(self.handle, ffi.from_buffer(program), len(program) // 8)):
+                if not (
+                    error := lib.port_filter(
+                        self.handle, ffi.from_buffer(program), len(program) // 8
+                    )
+                ):
                     break
             self._check(error, "filter")
         self.attach(self.link)
@@ -93,7 +97,9 @@ class Port:
                 self._join(link, lib.JOIN_ALL_MULTICAST)
             else:
                 address = mac_bytes(mac)
-                self._join(link, lib.JOIN_MULTICAST if address[0] & 1 else lib.JOIN_UNICAST, address)
+                self._join(
+                    link, lib.JOIN_MULTICAST if address[0] & 1 else lib.JOIN_UNICAST, address
+                )
         self.link = link
 
     def is_attached(self, link: Link) -> bool:
@@ -101,7 +107,9 @@ class Port:
         return bool(lib.port_ifindex(self.handle) == link.index)
 
     def _join(self, link: Link, membership: int, mac: bytes | None = None) -> None:
-        self._check(lib.port_join(self.handle, link.index, membership, mac or ffi.NULL), "join a group on")
+        self._check(
+            lib.port_join(self.handle, link.index, membership, mac or ffi.NULL), "join a group on"
+        )
 
     def _check(self, error: int, action: str) -> None:
         if error:

@@ -32,7 +32,9 @@ def open_line(
         if file and not capture and file.suffix.lower() not in SUFFIXES:
             raise InputError(f"{file}: neither a pcap or pcapng capture nor a .cfg or .cff record")
     if len(set(captures)) > 1:
-        raise InputError(f"{path}, {remote_path}: give two captures or two records, not one of each")
+        raise InputError(
+            f"{path}, {remote_path}: give two captures or two records, not one of each"
+        )
     kind = CapturedLine if captures[0] else RecordedLine
     return kind(settings, path, remote_path, remote_offset_ms)
 
@@ -55,7 +57,9 @@ def replay_events(
 
     yield from warnings()
     if isinstance(line, CapturedLine):
-        run = Replay([Engine(line.settings, Feed(line.rate_hz))], line.start_utc_ns, bool(goose_path))
+        run = Replay(
+            [Engine(line.settings, Feed(line.rate_hz))], line.start_utc_ns, bool(goose_path)
+        )
         events = (event for batch in line.batches() for event in run.frames(batch))
     else:
         feed = Feed(settings.rate_hz, frozenset(filter(line.has_voltages, settings.ends)))

@@ -65,7 +65,9 @@ class Stepper:
         steps_back = np.arange(len(self._history), 0, -1)
         self._history[:] = np.outer(turn**steps_back, phasors + driven).real
 
-    def run(self, first: int, stop: int, watched: NDArray[np.bool_]) -> tuple[int, NDArray[np.bool_]]:
+    def run(
+        self, first: int, stop: int, watched: NDArray[np.bool_]
+    ) -> tuple[int, NDArray[np.bool_]]:
         """The step that is next, and the watched probes that would pass zero in it."""
         flags = ffi.from_buffer("uint8_t[]", watched)
         step = lib.transient_run(

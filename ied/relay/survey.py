@@ -110,7 +110,7 @@ class SvTally:
 
     @property
     def rate_hz(self) -> int | None:
-        """The usual rate that the timing shows; failing that, what the counter or the frames say."""
+        """The usual rate that the timing shows; failing that, what the counter or smpRate says."""
         if measured := self.measured_hz:
             nearest = min(_USUAL_RATES, key=lambda rate: abs(rate - measured))
             if abs(measured / nearest - 1) < 0.015 and self._wrap in (0, nearest, 65_535, 65_536):

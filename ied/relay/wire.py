@@ -107,4 +107,6 @@ class Decoder:
 
 
 def _asdu(a: CData) -> Asdu:
-    return Asdu(_copy(a.sv_id), a.smp_cnt, a.conf_rev, a.smp_synch, a.smp_rate, a.smp_mod, _copy(a.data))
+    return Asdu(
+        _copy(a.sv_id), a.smp_cnt, a.conf_rev, a.smp_synch, a.smp_rate, a.smp_mod, _copy(a.data)
+    )

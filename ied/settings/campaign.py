@@ -1,4 +1,4 @@
-"""A campaign: families of simulated cases, the relay variants that meet them, and what must hold."""
+"""A campaign: families of simulated cases, the relays that meet them, and what must hold."""
 
 from typing import Annotated, Any, Self
 

@@ -21,7 +21,9 @@ class Sequence:
 
     @property
     def travel_s(self) -> float:
-        return math.sqrt(self.series_ohm.imag * self.shunt_siemens) / (2 * math.pi * self.frequency_hz)
+        return math.sqrt(self.series_ohm.imag * self.shunt_siemens) / (
+            2 * math.pi * self.frequency_hz
+        )
 
     @property
     def propagation(self) -> complex:

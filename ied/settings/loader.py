@@ -76,7 +76,7 @@ def put(document: dict[str, Any], key: str, value: Any) -> Place:
     node: Any = document
     parts = key.split(".")
     for depth, part in enumerate(parts):
-        step: str | int = part
+        step: Any = part
         if isinstance(node, list) and part.isdecimal() and 1 <= int(part) <= len(node):
             step = int(part) - 1
         elif isinstance(node, list):

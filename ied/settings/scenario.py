@@ -21,7 +21,9 @@ from ied.settings.fields import (
 
 FAULT_TYPES = ("AG", "BG", "CG", "AB", "BC", "CA", "ABG", "BCG", "CAG", "ABC")
 SEQUENCE_KEYS = tuple(
-    f"{kind}{sequence}_{'us' if kind == 'b' else 'ohm'}_per_km" for sequence in "10" for kind in "rxb"
+    f"{kind}{sequence}_{'us' if kind == 'b' else 'ohm'}_per_km"
+    for sequence in "10"
+    for kind in "rxb"
 )
 MATRIX_KEYS = ("r_ohm_per_km", "x_ohm_per_km", "b_us_per_km")
 
@@ -31,7 +33,9 @@ Place = Annotated[float, between(0, 5000)]
 Share = Annotated[float, between(0, 1)]
 Impedance = Annotated[tuple[Annotated[float, between(0, 1e6)], ...], items(2)]
 Power = Annotated[tuple[Annotated[float, between(0, 1000)], ...], items(2)]
-Matrix = Annotated[tuple[Annotated[tuple[Annotated[float, between(-1e3, 1e3)], ...], items(3)], ...], items(3)]
+Matrix = Annotated[
+    tuple[Annotated[tuple[Annotated[float, between(-1e3, 1e3)], ...], items(3)], ...], items(3)
+]
 Resistance = Annotated[float, between(0, 10)]
 Reactance = Annotated[float, between(0.01, 10)]
 Susceptance = Annotated[float, between(0.01, 1000)]
@@ -284,7 +288,11 @@ class Scenario(Table):
         return self.line[0]
 
     def when_s(self, event: Timed) -> float:
-        return event.time_s if event.time_s is not None else self.when_s(self.fault[0]) + (event.after_s or 0)
+        return (
+            event.time_s
+            if event.time_s is not None
+            else self.when_s(self.fault[0]) + (event.after_s or 0)
+        )
 
     @property
     def internal_faults(self) -> list[Fault]:
@@ -301,7 +309,9 @@ class Scenario(Table):
         energised_s = [
             self.when_s(b)
             for b in self.breaker
-            if b.action == "close" and b.line == first.line and set(b.poles.upper()) & set(first.phases)
+            if b.action == "close"
+            and b.line == first.line
+            and set(b.poles.upper()) & set(first.phases)
         ]
         return min(energised_s) if energised_s and not self.when_s(first) else self.when_s(first)
 
@@ -330,7 +340,12 @@ def _check_line(k: int, line: Line, earlier: tuple[Line, ...]) -> None:
     if line.parallel_to:
         twins = [other for other in earlier if other.name == line.parallel_to]
         taken = any(line.parallel_to == other.parallel_to for other in earlier)
-        if not twins or taken or twins[0].parallel_to or abs(twins[0].total_km - line.total_km) > 1e-6:
+        if (
+            not twins
+            or taken
+            or twins[0].parallel_to
+            or abs(twins[0].total_km - line.total_km) > 1e-6
+        ):
             raise KeyProblem(
                 f"line.{k}.parallel_to", "must name an earlier single line of the same length"
             )

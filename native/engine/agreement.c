@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-enum { AS_BUILT = 0x210, UNCLEAR = -1, STEADY_CYCLES = 4 };
+enum { AS_BUILT = 0x210, EACH_ONCE = 0x1515, UNCLEAR = -1, STEADY_CYCLES = 4 };
 
 void agreement_restart(struct agreement *a)
 {
@@ -53,7 +53,8 @@ static int wiring(const struct agreement *a)
 {
     if (a->sums.trusted < a->sums.count || !is_load(a))
         return UNCLEAR;
-    int code = 0, moved = 0, reversed = 0, used = 0;
+    int code = 0, moved = 0, reversed = 0;
+    int used = 0; /* two bits count the matches of each remote phase, and of each local one */
     for (int p = 0; p < PHASES; p++)
         for (int q = 0; q < PHASES; q++) {
             float local = sqrtf(a->sums.square[BY_CURRENT][END_LOCAL][p]);
@@ -63,11 +64,11 @@ static int wiring(const struct agreement *a)
                 code |= (q | (cross > 0 ? WIRING_REVERSED : 0)) << 4 * p;
                 moved += p != q;
                 reversed += cross > 0;
-                used += 1 << 2 * q;
+                used += 1 << 2 * q | 0x100 << 2 * p;
             }
         }
     /* All three moved and reversed is a shift of 60 degrees, which charging current can make. */
-    return used != 0x15 || (moved == PHASES && reversed == PHASES) ? UNCLEAR : code;
+    return used != EACH_ONCE || (moved == PHASES && reversed == PHASES) ? UNCLEAR : code;
 }
 
 static void finish_cycle(struct agreement *a)
@@ -79,7 +80,8 @@ static void finish_cycle(struct agreement *a)
     a->angle[BY_VOLTAGE] = s->with_voltage == s->count ? angle(s, BY_VOLTAGE, 1) : NAN;
 
     int seen = wiring(a);
-    a->cycles_alike = seen == a->candidate ? a->cycles_alike + (a->cycles_alike < STEADY_CYCLES) : 1;
+    a->cycles_alike =
+        seen == a->candidate ? a->cycles_alike + (a->cycles_alike < STEADY_CYCLES) : 1;
     a->candidate = seen;
     if (seen != UNCLEAR && a->cycles_alike == STEADY_CYCLES)
         a->wiring = seen == AS_BUILT ? 0 : seen;

@@ -6,7 +6,8 @@ enum { ARRIVALS_MIN = 4 };
 
 void alignment_forget(struct alignment *a)
 {
-    *a = (struct alignment){.period_ns = a->period_ns, .cycle = a->cycle, .trusted_angle = {NAN, NAN}};
+    *a = (struct alignment){
+        .period_ns = a->period_ns, .cycle = a->cycle, .trusted_angle = {NAN, NAN}};
 }
 
 void alignment_break(struct alignment *a)
@@ -24,7 +25,8 @@ static double uncertainty_ns(const struct arrivals *arrivals, int of_count)
 {
     double jitter_ns = 0;
     for (int end = 0; end < END_COUNT; end++)
-        jitter_ns = fmax(jitter_ns, arrivals->sum_ns[end] / arrivals->count - arrivals->floor_ns[end]);
+        jitter_ns =
+            fmax(jitter_ns, arrivals->sum_ns[end] / arrivals->count - arrivals->floor_ns[end]);
     return 8 * jitter_ns / of_count;
 }
 
@@ -47,7 +49,8 @@ static bool same_angle(const struct alignment *a, const struct agreement *agreem
     double turned = remainder(agreement->angle[quantity] - a->trusted_angle[quantity], 2 * M_PI);
     /* A jump of a whole cycle would not show in the angle. */
     double cycles = a->shift_ns / (a->cycle * a->period_ns);
-    return fabs(turned) < M_PI / a->cycle && (fabs(cycles) < 0.5 || fabs(remainder(cycles, 1)) > 0.1);
+    return fabs(turned) < M_PI / a->cycle &&
+           (fabs(cycles) < 0.5 || fabs(remainder(cycles, 1)) > 0.1);
 }
 
 static bool comes_early(const struct alignment *a, const double late_ns[END_COUNT])
@@ -61,7 +64,8 @@ bool alignment_check(struct alignment *a, const struct instant *instant)
 {
     double late_ns[END_COUNT];
     for (int end = 0; end < END_COUNT; end++)
-        late_ns[end] = (double)instant->slot[end]->arrival_ns - (double)instant->index * a->period_ns;
+        late_ns[end] =
+            (double)instant->slot[end]->arrival_ns - (double)instant->index * a->period_ns;
 
     if (instant->missing > 0 && a->state == ALIGNED) {
         a->watch = a->cycle;

@@ -47,8 +47,8 @@ bool cursor_take(struct cursor *c, int64_t now_ns, struct instant *instant)
         return false;
 
     int64_t missing = c->nearest - c->next;
-    int64_t complete_ns = most(instant->slot[END_LOCAL]->arrival_ns,
-                               instant->slot[c->end_count - 1]->arrival_ns);
+    int64_t complete_ns =
+        most(instant->slot[END_LOCAL]->arrival_ns, instant->slot[c->end_count - 1]->arrival_ns);
     /* While late samples are still closing a gap from its start, the wait begins anew. */
     complete_ns = most(complete_ns, c->fresh ? LONG_AGO : c->taken_ns);
     if (missing && c->furthest - c->nearest < c->stream[END_LOCAL]->size / 4 &&

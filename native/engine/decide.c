@@ -21,7 +21,8 @@ static void publish(struct engine *e)
         bool working = e->stage[id].element && !e->stage[id].block.cause;
         protecting |= working;
         out->bits[OUTPUT_ELEMENT + id] = e->trip.held[id];
-        out->quality[OUTPUT_ELEMENT + id] = marks | (working || e->trip.held[id] ? 0 : GOOSE_INVALID);
+        out->quality[OUTPUT_ELEMENT + id] =
+            marks | (working || e->trip.held[id] ? 0 : GOOSE_INVALID);
     }
     out->bits[OUTPUT_TRIP] = e->trip.poles;
     out->quality[OUTPUT_TRIP] = marks | (protecting || e->trip.poles ? 0 : GOOSE_INVALID);
@@ -54,12 +55,12 @@ static void conclude(struct engine *e, const unsigned fresh[ELEMENT_COUNT], doub
                                                                  .time_s = time_s}));
     if (e->trip.poles & ~before) {
         e->trips += !before;
-        report(&e->reporter,
-               with_evidence(e, (struct event){.kind = EVENT_TRIP,
-                                               .phases = e->trip.poles,
-                                               .elements = trip_elements(&e->trip),
-                                               .latency_ns = e->publisher.sent_ns - e->clocks.bus_ns,
-                                               .time_s = time_s}));
+        report(&e->reporter, with_evidence(e, (struct event){.kind = EVENT_TRIP,
+                                                             .phases = e->trip.poles,
+                                                             .elements = trip_elements(&e->trip),
+                                                             .latency_ns = e->publisher.sent_ns -
+                                                                           e->clocks.bus_ns,
+                                                             .time_s = time_s}));
     } else if (before && !e->trip.poles) {
         report(&e->reporter, (struct event){.kind = EVENT_TRIP_RESET, .time_s = NAN});
     }
@@ -100,7 +101,8 @@ static void pass_on_notices(struct engine *e, struct stage *stage, double time_s
 {
     const struct verdict *verdict = &stage->verdict;
     if (!condition_is(&stage->fallback, CAUSE_NONE, verdict->voltage_use))
-        condition_change(&stage->fallback, &e->reporter, CAUSE_NONE, verdict->voltage_use, time_s, NAN);
+        condition_change(&stage->fallback, &e->reporter, CAUSE_NONE, verdict->voltage_use, time_s,
+                         NAN);
     if (verdict->restraint)
         report(&e->reporter, (struct event){.kind = EVENT_RESTRAINED,
                                             .code = verdict->restraint,

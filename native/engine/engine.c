@@ -52,8 +52,8 @@ static bool init_ends(struct engine *e)
                             .end_count = end + 1,
                             .delay_ns = config->channel_delay_ns + FRAME_ALLOWANCE_NS};
     }
-    e->alignment = (struct alignment){.period_ns = 1e9 / config->sample_rate_hz,
-                                      .cycle = (int)lrint(cycle)};
+    e->alignment =
+        (struct alignment){.period_ns = 1e9 / config->sample_rate_hz, .cycle = (int)lrint(cycle)};
     alignment_forget(&e->alignment);
     agreement_init(&e->agreement, e->alignment.cycle, config->rated_current_a);
     e->wiring = condition(EVENT_WIRING, 0, CAUSE_NONE);

@@ -36,8 +36,8 @@ void engine_start(struct engine *engine, struct sender sender, const struct cloc
 void engine_stop(struct engine *engine, const struct clocks *clocks);
 
 /* Decodes a frame that arrived at `clocks->bus_ns`, once, and offers it to every engine. */
-void engines_frame(struct engine *const *engines, size_t count, struct span frame,
-                   int stripped_tci, const struct clocks *clocks, struct bus_counts *counts);
+void engines_frame(struct engine *const *engines, size_t count, struct span frame, int stripped_tci,
+                   const struct clocks *clocks, struct bus_counts *counts);
 
 /* One instant of a record: IA IB IC VA VB VC of each end, into the line, NaN where missing. */
 void engine_sample(struct engine *engine, int64_t index, const float *values,

@@ -31,14 +31,14 @@ enum event_kind {
     EVENT_OPERATE,
     EVENT_TRIP,
     EVENT_TRIP_RESET,
-    EVENT_STREAM,  /* subject: an end */
-    EVENT_VOLTAGE, /* subject: an end */
-    EVENT_BLOCK,   /* subject: an element; code: the end at fault, or END_COUNT for neither */
+    EVENT_STREAM,     /* subject: an end */
+    EVENT_VOLTAGE,    /* subject: an end */
+    EVENT_BLOCK,      /* subject: an element; code: the end at fault, or END_COUNT for neither */
     EVENT_RESTRAINED, /* code: an `enum restraint` */
-    EVENT_FALLBACK, /* subject: an element; code: an `enum voltage_use` */
-    EVENT_WIRING,  /* code: see agreement.h */
-    EVENT_INPUT,   /* subject: an input; code: its value */
-    EVENT_MOD,     /* code: Mod; subject: LPHD.Sim */
+    EVENT_FALLBACK,   /* subject: an element; code: an `enum voltage_use` */
+    EVENT_WIRING,     /* code: see agreement.h */
+    EVENT_INPUT,      /* subject: an input; code: its value */
+    EVENT_MOD,        /* code: Mod; subject: LPHD.Sim */
 };
 
 struct event {

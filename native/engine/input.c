@@ -74,8 +74,8 @@ static enum cause judge(struct input *in, const struct goose_message *m, bool te
     return cause ? cause : read_value(m, in->config->value_at, &in->value);
 }
 
-void input_take(struct input *in, const struct engine_config *config,
-                const struct goose_message *m, bool simulated, int64_t arrival_ns)
+void input_take(struct input *in, const struct engine_config *config, const struct goose_message *m,
+                bool simulated, int64_t arrival_ns)
 {
     enum origin origin = source_origin(&in->on_simulated, config->simulation, simulated);
     if (origin == ORIGIN_IGNORED)

@@ -77,8 +77,8 @@ static void take_goose(struct engine *e, const struct envelope *envelope,
     }
 }
 
-void engines_frame(struct engine *const *engines, size_t count, struct span frame,
-                   int stripped_tci, const struct clocks *clocks, struct bus_counts *counts)
+void engines_frame(struct engine *const *engines, size_t count, struct span frame, int stripped_tci,
+                   const struct clocks *clocks, struct bus_counts *counts)
 {
     struct envelope envelope;
     struct span apdu;

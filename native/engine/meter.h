@@ -12,7 +12,8 @@ struct meter {
 
 static inline void meter_restart(struct meter *m)
 {
-    *m = (struct meter){.length = m->length, .current_a = {NAN, NAN, NAN}, .voltage_v = {NAN, NAN, NAN}};
+    *m = (struct meter){
+        .length = m->length, .current_a = {NAN, NAN, NAN}, .voltage_v = {NAN, NAN, NAN}};
 }
 
 static inline void meter_add(struct meter *m, const struct reading *reading)

@@ -34,13 +34,12 @@ bool publisher_init(struct publisher *p, const struct publisher_config *config)
     *p = (struct publisher){.config = config,
                             .time_quality = CLOCK_NOT_SYNCHRONISED | ACCURACY_UNSPECIFIED,
                             .due_ns = NEVER};
-    p->message = (struct goose_message){
-        .gocb_ref = span_of(&config->gocb_ref),
-        .data_set = span_of(&config->data_set),
-        .go_id = span_of(&config->go_id),
-        .conf_rev = config->conf_rev,
-        .entries = config->member_count,
-        .data = {p->data, encode_members(config, &none, p->data)}};
+    p->message = (struct goose_message){.gocb_ref = span_of(&config->gocb_ref),
+                                        .data_set = span_of(&config->data_set),
+                                        .go_id = span_of(&config->go_id),
+                                        .conf_rev = config->conf_rev,
+                                        .entries = config->member_count,
+                                        .data = {p->data, encode_members(config, &none, p->data)}};
     return goose_encode(p->frame, &config->envelope, &p->message);
 }
 

@@ -12,7 +12,7 @@ enum { RIVAL_STRAYS = 32, SLOTS_MIN = 256 };
 bool stream_init(struct stream *s, const struct engine_config *config, enum end end)
 {
     *s = (struct stream){.is_remote = end == END_REMOTE,
-.modulus = config->counter_modulus,
+                         .modulus = config->counter_modulus,
                          .period_ns = 1e9 / config->sample_rate_hz,
                          .run = 1,
                          .newest_ns = LONG_AGO,

@@ -60,7 +60,8 @@ static enum cause range_or_rate(const struct subscription *s)
 }
 
 /* Trouble with the stream as a whole, which outranks the quality of a sample. */
-static enum cause judge_stream(struct subscription *s, const struct subscription *other, const struct sv_asdu *asdu, int64_t now_ns)
+static enum cause judge_stream(struct subscription *s, const struct subscription *other,
+                               const struct sv_asdu *asdu, int64_t now_ns)
 {
     if (asdu->conf_rev != s->conf_rev) {
         s->figure = asdu->conf_rev;

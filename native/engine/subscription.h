@@ -24,7 +24,8 @@ bool subscription_init(struct subscription *subscription, const struct engine_co
                        enum end end);
 
 /* For an ASDU that matches. `slot` is valid if it was placed. */
-enum placement subscription_take(struct subscription *subscription, const struct subscription *other,
+enum placement subscription_take(struct subscription *subscription,
+                                 const struct subscription *other,
                                  const struct engine_config *config, const struct sv_asdu *asdu,
                                  bool simulated, int64_t arrival_ns, struct slot *slot);
 

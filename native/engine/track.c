@@ -28,7 +28,8 @@ struct doubt {
     double figure;
 };
 
-static struct doubt doubt_about_pairing(struct engine *e, const struct instant *instant, bool broken)
+static struct doubt doubt_about_pairing(struct engine *e, const struct instant *instant,
+                                        bool broken)
 {
     const struct slot *l = instant->slot[END_LOCAL], *r = instant->slot[END_REMOTE];
     if (e->config.one_stream)
@@ -47,7 +48,8 @@ static struct doubt doubt_about_pairing(struct engine *e, const struct instant *
         return (struct doubt){0};
     /* Until a whole cycle has shown a jump, this may be plain loss and some jitter. */
     enum cause cause = e->alignment.state == JUMPED ? CAUSE_COUNTER_JUMP : CAUSE_SAMPLES_LOST;
-    return (struct doubt){cause, END_COUNT, cause == CAUSE_COUNTER_JUMP ? e->alignment.shift_ns : NAN};
+    return (struct doubt){cause, END_COUNT,
+                          cause == CAUSE_COUNTER_JUMP ? e->alignment.shift_ns : NAN};
 }
 
 static void compare_ends(struct engine *e, const struct sample *sample, double time_s, bool trusted)
@@ -107,10 +109,9 @@ static void pass_on(struct engine *e, struct track *t, const struct instant *ins
         decide_block(e, two_ended, doubt.cause, doubt.end, time_s, doubt.figure, true);
     } else {
         if (t->unbroken && broken)
-            decide_block(e, two_ended,
-                         t->taken_ns <= e->excused_ns ? CAUSE_HOST_DROP : CAUSE_SAMPLES_LOST,
-                         END_COUNT, time_s, instant->missing > 0 ? (double)instant->missing : NAN,
-                         true);
+            decide_block(
+                e, two_ended, t->taken_ns <= e->excused_ns ? CAUSE_HOST_DROP : CAUSE_SAMPLES_LOST,
+                END_COUNT, time_s, instant->missing > 0 ? (double)instant->missing : NAN, true);
         else if (t->unbroken)
             bridge(e, t, &sample, instant);
         decide_sample(e, two_ended, &sample, time_s, true);

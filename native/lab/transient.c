@@ -7,7 +7,8 @@
 
 typedef double four __attribute__((vector_size(32), aligned(8), may_alias));
 
-static inline __attribute__((always_inline)) void multiply(const struct transient *n, double *result)
+static inline __attribute__((always_inline)) void multiply(const struct transient *n,
+                                                           double *result)
 {
     for (size_t row = 0; row < n->rows; row += TRANSIENT_BLOCK) {
         four a = {0}, b = {0}, c = {0}, d = {0};
@@ -26,7 +27,8 @@ static inline __attribute__((always_inline)) void multiply(const struct transien
 #ifdef __x86_64__
 __attribute__((target("avx2,fma")))
 #endif
-static void multiply_wide(const struct transient *n, double *result)
+static void
+multiply_wide(const struct transient *n, double *result)
 {
     multiply(n, result);
 }

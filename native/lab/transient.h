@@ -9,13 +9,13 @@
 
 struct transient {
     size_t states, sources, probes;
-    size_t rows;            /* states + probes, rounded up to a multiple of TRANSIENT_BLOCK */
-    const double *matrix;   /* states + sources columns of `rows` each */
-    const int32_t *delay;   /* of each state's first tap, in steps from 1 */
-    const double *taps;     /* TRANSIENT_TAPS weights a state, each one step further back */
-    double *history;        /* `depth` results of `rows` each, by step modulo `depth` */
-    size_t depth;           /* a power of two */
-    double *column;         /* room for states + sources */
+    size_t rows;          /* states + probes, rounded up to a multiple of TRANSIENT_BLOCK */
+    const double *matrix; /* states + sources columns of `rows` each */
+    const int32_t *delay; /* of each state's first tap, in steps from 1 */
+    const double *taps;   /* TRANSIENT_TAPS weights a state, each one step further back */
+    double *history;      /* `depth` results of `rows` each, by step modulo `depth` */
+    size_t depth;         /* a power of two */
+    double *column;       /* room for states + sources */
 };
 
 enum { TRANSIENT_BLOCK = 16, TRANSIENT_TAPS = 4 };

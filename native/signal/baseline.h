@@ -8,9 +8,9 @@
 enum { BASELINE_WIDTH = 3, BASELINE_LAG = 3, BASELINE_BLOCKS = BASELINE_LAG + 8 };
 
 struct baseline {
-    int block;  /* samples in an eighth of a cycle */
-    int count;  /* of them in the block in hand */
-    int blocks; /* that are complete */
+    int block;                                         /* samples in an eighth of a cycle */
+    int count;                                         /* of them in the block in hand */
+    int blocks;                                        /* that are complete */
     quad squares[BASELINE_BLOCKS + 1][BASELINE_WIDTH]; /* the block in hand, then older ones */
     quad rms[BASELINE_WIDTH];
 };

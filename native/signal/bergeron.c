@@ -8,11 +8,13 @@ static inline quad filtered(const struct taps *taps, const struct history *h, un
 }
 
 /* Losses are left out: they shift both ends' currents alike, and cancel in the difference. */
-static inline struct carried carry(const struct mode *mode, const struct history *h, unsigned current,
-                            unsigned voltage)
+static inline struct carried carry(const struct mode *mode, const struct history *h,
+                                   unsigned current, unsigned voltage)
 {
-    quad towards = filtered(&mode->earlier, h, voltage) + mode->surge_ohm * filtered(&mode->earlier, h, current);
-    quad away = filtered(&mode->later, h, voltage) - mode->surge_ohm * filtered(&mode->later, h, current);
+    quad towards = filtered(&mode->earlier, h, voltage) +
+                   mode->surge_ohm * filtered(&mode->earlier, h, current);
+    quad away =
+        filtered(&mode->later, h, voltage) - mode->surge_ohm * filtered(&mode->later, h, current);
     return (struct carried){(towards - away) * (0.5f / mode->surge_ohm), (towards + away) * 0.5f};
 }
 

@@ -15,7 +15,8 @@ static quad departure(const struct despike *d, int k, quad value, float steps)
 
 static quad_mask is_suspect(const struct despike *d, int k, quad value)
 {
-    return departure(d, k, value, 1) > d->least.column[k] + ROUGHNESS_MARGIN * d->roughness.column[k];
+    return departure(d, k, value, 1) >
+           d->least.column[k] + ROUGHNESS_MARGIN * d->roughness.column[k];
 }
 
 static void accept(struct despike *d, const struct despike_row *row, struct despike_row *out)
@@ -33,8 +34,8 @@ static void mend(struct despike *d, const struct despike_row *next)
     quad_mask any = {0};
     for (int k = 0; k < DESPIKE_WIDTH; k++) {
         quad *held = &d->held.column[k], between = (d->last.column[k] + next->column[k]) / 2;
-        quad_mask wild = is_suspect(d, k, *held) &
-                         (quad_abs(next->column[k] - d->last.column[k]) < 0.7f * quad_abs(*held - between));
+        quad_mask wild = is_suspect(d, k, *held) & (quad_abs(next->column[k] - d->last.column[k]) <
+                                                    0.7f * quad_abs(*held - between));
         *held = quad_pick(wild, between, *held);
         any |= wild;
     }

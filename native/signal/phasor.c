@@ -4,7 +4,8 @@
 
 bool oscillator_init(struct oscillator *o, int cycle)
 {
-    *o = (struct oscillator){.cycle = cycle, .turns = memory_claim((size_t)cycle * sizeof *o->turns)};
+    *o = (struct oscillator){.cycle = cycle,
+                             .turns = memory_claim((size_t)cycle * sizeof *o->turns)};
     for (int k = 0; o->turns && k < cycle; k++)
         o->turns[k] = (struct turn){(float)(2 * cos(2 * M_PI * k / cycle) / cycle),
                                     (float)(-2 * sin(2 * M_PI * k / cycle) / cycle)};

@@ -8,7 +8,8 @@ struct phasor {
 
 struct sliding_phasor {
     struct phasor value;
-    struct phasor fresh; /* the sum since the cycle began, which replaces `value` and its rounding */
+    struct phasor
+        fresh; /* the sum since the cycle began, which replaces `value` and its rounding */
 };
 
 /* Shared by all the phasors of one element. */

@@ -6,7 +6,8 @@ struct taps {
     float weight[3];
 };
 
-/* The wave that leaves the middle reaches the end later, and the one that arrives left it earlier. */
+/* The wave that leaves the middle reaches the end later, and the one that arrives left it earlier.
+ */
 struct mode {
     struct taps later, earlier;
     float surge_ohm;

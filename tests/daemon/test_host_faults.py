@@ -10,7 +10,15 @@ import pytest
 
 from tests.support.bus import frames_of, make_settings, streams
 from tests.support.files import ROOT, tool
-from tests.support.link import Sniffer, eventually, next_status, send, set_link, settings_file, start_relay
+from tests.support.link import (
+    Sniffer,
+    eventually,
+    next_status,
+    send,
+    set_link,
+    settings_file,
+    start_relay,
+)
 
 pytestmark = pytest.mark.live
 
@@ -24,9 +32,13 @@ def assert_next_fault_trips(far):
 
 @pytest.mark.parametrize("reader", ["stalls", "leaves"])
 def test_the_logs_reader(link, tmp_path, reader):
-    path = settings_file(tmp_path / "relay.toml", make_settings(), link.relay, log={"status_interval_s": 0.05})
+    path = settings_file(
+        tmp_path / "relay.toml", make_settings(), link.relay, log={"status_interval_s": 0.05}
+    )
     command = [sys.executable, "-m", "ied", "run", path]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as daemon:
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    ) as daemon:
         try:
             fcntl.fcntl(daemon.stdout, fcntl.F_SETPIPE_SZ, 4096)
             assert "ready" in daemon.stdout.readline()
@@ -77,23 +89,49 @@ def test_a_stall_of_the_host_is_not_a_lost_stream(link, tmp_path, stall_s, overf
 def test_a_step_of_the_wall_clock(link, tmp_path, monkeypatch, step_s):
     shim, flag = tmp_path / "step.so", tmp_path / "stepped"
     source = ROOT / "tests" / "native" / "clock_step.c"
-    subprocess.run([tool("cc"), "-shared", "-fPIC", f"-DSTEP_S={step_s}", f'-DFLAG="{flag}"', source, "-o", shim], check=True)
+    subprocess.run(
+        [
+            tool("cc"),
+            "-shared",
+            "-fPIC",
+            f"-DSTEP_S={step_s}",
+            f'-DFLAG="{flag}"',
+            source,
+            "-o",
+            shim,
+        ],
+        check=True,
+    )
     monkeypatch.setenv("LD_PRELOAD", str(shim), prepend=":")
     with Sniffer(link.far) as sniffer, start_relay(tmp_path, make_settings(), link.relay) as relay:
-        send(link.far, frames_of(*streams(0.6, 0.55, fault_end_s=0.56)), lambda: relay.wait_for("unblocked") and flag.touch())
+        send(
+            link.far,
+            frames_of(*streams(0.6, 0.55, fault_end_s=0.56)),
+            lambda: relay.wait_for("unblocked") and flag.touch(),
+        )
         eventually(lambda: sniffer.trip_edges == [True, False])
     [trip] = relay.named("trip")
     assert trip["time_s"] == pytest.approx(0.551, abs=0.001)
-    assert trip["timestamp"][11:13] != relay.named("ready")[0]["timestamp"][11:13] or time.time() % 3600 < 60
+    assert (
+        trip["timestamp"][11:13] != relay.named("ready")[0]["timestamp"][11:13]
+        or time.time() % 3600 < 60
+    )
     edges = [t for (t, _), m in zip(sniffer.frames, sniffer.messages, strict=True) if m.is_set(1)]
     assert edges[-1] - edges[0] < 5e9
 
 
 def test_a_flood_of_other_streams_stays_in_the_kernel(link, tmp_path):
-    others = [(t, f.replace(b"MU_", b"M%02d" % k)) for t, f in frames_of(*streams(0.3, 0.01)) for k in range(12)]
+    others = [
+        (t, f.replace(b"MU_", b"M%02d" % k))
+        for t, f in frames_of(*streams(0.3, 0.01))
+        for k in range(12)
+    ]
     with start_relay(tmp_path, make_settings(), link.relay) as relay:
         send(link.far, sorted(others, key=lambda frame: frame[0]))
         assert next_status(relay)["frames"] == 0
-        send(link.far, sorted(others[::3] + frames_of(*streams(0.3, 0.25)), key=lambda frame: frame[0]))
+        send(
+            link.far,
+            sorted(others[::3] + frames_of(*streams(0.3, 0.25)), key=lambda frame: frame[0]),
+        )
         assert relay.wait_for("trip")["time_s"] > 0.25
         assert next_status(relay)["frames"] == 2400

@@ -18,7 +18,12 @@ def test_a_stalled_reader_loses_trips_last_and_hears_how_many():
     os.close(writing)
     numbers = [e["number"] for e in events if "number" in e]
     assert numbers == sorted(numbers) and set(range(0, 3000, 100)) <= set(numbers)
-    assert sum(e["count"] for e in events if e["event"] == "events_lost") == log.lost == 3000 - len(numbers) > 0
+    assert (
+        sum(e["count"] for e in events if e["event"] == "events_lost")
+        == log.lost
+        == 3000 - len(numbers)
+        > 0
+    )
 
 
 def test_other_peoples_text_cannot_drive_a_terminal():

@@ -46,15 +46,33 @@ def test_real_records(name):
     assert record.times_s[-1] == pytest.approx(duration_s, abs=5e-4)
     assert record.config.analogs[0].name == first
     assert record.warnings == []
-    assert len(phase_sets(record, "current")) > 0 or name in ("cff_float32.cff", "rates83_cp1251.cfg")
+    assert len(phase_sets(record, "current")) > 0 or name in (
+        "cff_float32.cff",
+        "rates83_cp1251.cfg",
+    )
 
 
-@pytest.mark.parametrize("name", ["abb_275kv_cg.cfg", "abb_float32_ns.cfg", "binary32_300_digitals.cfg", "cff_ascii.cff", "ge_c60_bg.cfg", "rev2013_ascii.cfg"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "abb_275kv_cg.cfg",
+        "abb_float32_ns.cfg",
+        "binary32_300_digitals.cfg",
+        "cff_ascii.cff",
+        "ge_c60_bg.cfg",
+        "rev2013_ascii.cfg",
+    ],
+)
 def test_values_agree_with_the_comtrade_package(name):
     path = sample(f"comtrade/{name}")
-    theirs, ours = comtrade.load(str(path), use_double_precision=True, ignore_warnings=True), read_record(path)
+    theirs, ours = (
+        comtrade.load(str(path), use_double_precision=True, ignore_warnings=True),
+        read_record(path),
+    )
     np.testing.assert_allclose(table(ours), np.array(theirs.analog).T, rtol=1e-6, atol=1e-9)
-    assert [ours.data.digital(k).tolist() for k in range(theirs.status_count)] == [list(s) for s in theirs.status]
+    assert [ours.data.digital(k).tolist() for k in range(theirs.status_count)] == [
+        list(s) for s in theirs.status
+    ]
 
 
 def test_real_code_pages():
@@ -67,13 +85,26 @@ def test_real_code_pages():
 
 MICROSECONDS = np.arange(400) * 250
 FORMS = {
-    **{f"revision {year}": {"revision": year} for year in ("1991", "1997", "2000", "2001", "2011", "2013")},
+    **{
+        f"revision {year}": {"revision": year}
+        for year in ("1991", "1997", "2000", "2001", "2011", "2013")
+    },
     "no revision": {"revision": "", "start": "12/31/99,23:59:59.5"},
     **{kind: {"kind": kind} for kind in ("BINARY", "BINARY32", "FLOAT32")},
     "upper-case .DAT": {"data_suffix": ".DAT"},
     "no rate": {"rates": [(0, None)], "stamps": MICROSECONDS},
-    "no rate, timemult 0.25": {"rates": [(0, None)], "stamps": MICROSECONDS * 4, "multiplier": "0.25", "revision": "1997"},
-    "no rate, stamps that wrap": {"rates": [(0, None)], "kind": "BINARY", "stamps": MICROSECONDS * 1000 + 2**32 - 5e7, "start": "01/02/2024,03:04:05.000000000"},
+    "no rate, timemult 0.25": {
+        "rates": [(0, None)],
+        "stamps": MICROSECONDS * 4,
+        "multiplier": "0.25",
+        "revision": "1997",
+    },
+    "no rate, stamps that wrap": {
+        "rates": [(0, None)],
+        "kind": "BINARY",
+        "stamps": MICROSECONDS * 1000 + 2**32 - 5e7,
+        "start": "01/02/2024,03:04:05.000000000",
+    },
     "empty segments": {"rates": [(4000, 0), (4000, 100), (50, 100), (4000, 400)]},
     "segments by length": {"rates": [(4000, 300), (4000, 100)]},
     "empty stamps": {"stamps": [None] * 400},
@@ -90,7 +121,11 @@ FORMS = {
     "one more row": {"padding": b"401,100000,1,1,1,1,1,1,0"},
     "UTF-16": {"encoding": "utf-16"},
     "R S T": {"names": ["IR", "IS", "IT", "REM IR", "REM IS", "REM IT"]},
-    "colours": {"names": [f"{end}{colour}" for end in ("", "Remote ") for colour in ("Red", "White", "Blue")]},
+    "colours": {
+        "names": [
+            f"{end}{colour}" for end in ("", "Remote ") for colour in ("Red", "White", "Blue")
+        ]
+    },
     "phase fields alone": {"names": ["", "", "x", "IAR", "IBR", "ICR"], "phases": "ABC   "},
     "ampere": {"unit": "ampere"},
     "a Cyrillic A": {"unit": "\u0410", "encoding": "cp1251"},
@@ -114,16 +149,31 @@ def test_every_form_gives_the_same_line(tmp_path, form):
         (1000, {"unit": "kA"}, {}),
         (400, {"tail": "2000,5,s"}, {}),
         (240, {"tail": "1,1,S"}, {}),
-        (240, {"tail": "", "revision": ""}, {"local__record_values": "secondary", "remote__record_values": "secondary"}),
+        (
+            240,
+            {"tail": "", "revision": ""},
+            {"local__record_values": "secondary", "remote__record_values": "secondary"},
+        ),
     ],
 )
 def test_values_become_primary_amperes(tmp_path, divisor, form, keys):
-    assert_gives_the_line(records.write(tmp_path / "r.cfg", VALUES / divisor, gain=1 / divisor, **form), **keys)
+    assert_gives_the_line(
+        records.write(tmp_path / "r.cfg", VALUES / divisor, gain=1 / divisor, **form), **keys
+    )
 
 
 @pytest.mark.parametrize(
     "resave",
-    [lambda t: t.encode("utf-8-sig"), lambda t: t.encode("utf-16"), lambda t: t.replace("\r\n", "\r").encode(), lambda t: t.replace("\r\n", "\n\n").encode(), lambda t: t.replace(",", " , ").encode(), lambda t: t.replace(",", "\t").encode(), lambda t: t.replace(",", ";").replace(".", ",").encode(), lambda t: t.replace("\r\n", ",\r\n").encode()],
+    [
+        lambda t: t.encode("utf-8-sig"),
+        lambda t: t.encode("utf-16"),
+        lambda t: t.replace("\r\n", "\r").encode(),
+        lambda t: t.replace("\r\n", "\n\n").encode(),
+        lambda t: t.replace(",", " , ").encode(),
+        lambda t: t.replace(",", "\t").encode(),
+        lambda t: t.replace(",", ";").replace(".", ",").encode(),
+        lambda t: t.replace("\r\n", ",\r\n").encode(),
+    ],
 )
 @pytest.mark.parametrize("suffix", [".cfg", ".dat"])
 def test_files_saved_again_by_editors_and_spreadsheets(tmp_path, suffix, resave):
@@ -141,15 +191,29 @@ def test_a_name_is_found_whatever_the_code_page(tmp_path, encoding):
 
 def test_magnitudes_are_not_taken_for_phases(tmp_path):
     values = np.hstack([abs(VALUES[:, :3]), VALUES])
-    assert_gives_the_line(records.write(tmp_path / "r.cfg", values, names=["Xa", "Xb", "Xc", *records.NAMES]))
+    assert_gives_the_line(
+        records.write(tmp_path / "r.cfg", values, names=["Xa", "Xb", "Xc", *records.NAMES])
+    )
 
 
 @pytest.mark.parametrize(
     ("names", "keys", "message"),
     [
-        (["1A", "1B", "1C", "2A", "2B", "2C"], {}, r"set local.record_currents.*\[1, 2, 3\] \(1A, 1B, 1C\); \[4, 5, 6\]"),
-        (["IA", "IB", "IC"] * 2, {"local__record_currents": ["IA", "IB", "IC"]}, "channels 1 and 4 are all named"),
-        (records.NAMES, {"local__record_currents": ["IX", "IB", "IC"]}, "local.record_currents: there is no channel 'IX'"),
+        (
+            ["1A", "1B", "1C", "2A", "2B", "2C"],
+            {},
+            r"set local.record_currents.*\[1, 2, 3\] \(1A, 1B, 1C\); \[4, 5, 6\]",
+        ),
+        (
+            ["IA", "IB", "IC"] * 2,
+            {"local__record_currents": ["IA", "IB", "IC"]},
+            "channels 1 and 4 are all named",
+        ),
+        (
+            records.NAMES,
+            {"local__record_currents": ["IX", "IB", "IC"]},
+            "local.record_currents: there is no channel 'IX'",
+        ),
         (records.NAMES, {"local__record_voltages": [1, 2, 3]}, "so it is no voltage"),
     ],
 )
@@ -160,7 +224,10 @@ def test_unclear_channels_list_the_candidates(tmp_path, names, keys, message):
 
 def outcome(*paths, **options):
     events = ied.replay(make_settings(), *paths, **options)
-    return [[e.get(key) for e in events if e["event"] == name] for name, key in (("trip", "time_s"), ("blocked", "cause"))]
+    return [
+        [e.get(key) for e in events if e["event"] == name]
+        for name, key in (("trip", "time_s"), ("blocked", "cause"))
+    ]
 
 
 @pytest.mark.parametrize("kind", ["ASCII", "BINARY", "BINARY32", "FLOAT32"])
@@ -168,7 +235,10 @@ def test_missing_values_are_no_waveform(tmp_path, kind):
     values = VALUES.copy()
     values[60, 0] = values[100:110, 4] = np.nan
     trips_s, blocks = outcome(records.write(tmp_path / "r.cfg", values, kind=kind))
-    assert (trips_s, blocks) == (outcome(records.write(tmp_path / "whole.cfg", VALUES))[0], ["samples_lost"])
+    assert (trips_s, blocks) == (
+        outcome(records.write(tmp_path / "whole.cfg", VALUES))[0],
+        ["samples_lost"],
+    )
 
 
 def test_slow_segments_and_gaps_are_no_waveform(tmp_path):
@@ -176,12 +246,19 @@ def test_slow_segments_and_gaps_are_no_waveform(tmp_path):
     values = records.line_values(times_s, fault_s=2.0615)
     values[400:420] = 9000 + 999 * np.sin(np.arange(20))[:, None]
     rates = [(4000, 400), (50, 420), (4000, 820), (4000, 1220)]
-    trips_s, blocks = outcome(records.write(tmp_path / "r.cfg", values, rates, np.rint(times_s * 1e6)))
+    trips_s, blocks = outcome(
+        records.write(tmp_path / "r.cfg", values, rates, np.rint(times_s * 1e6))
+    )
     assert trips_s == [pytest.approx(2.063, abs=0.0015)] and blocks == ["lost", "lost"]
 
 
 def test_stamps_that_restart_mark_a_gap_of_unknown_length(tmp_path):
-    path = records.write(tmp_path / "r.cfg", VALUES, [(4000, 100), (4000, 400)], np.r_[MICROSECONDS[:100], MICROSECONDS[:300]])
+    path = records.write(
+        tmp_path / "r.cfg",
+        VALUES,
+        [(4000, 100), (4000, 400)],
+        np.r_[MICROSECONDS[:100], MICROSECONDS[:300]],
+    )
     assert outcome(path)[1] == ["samples_lost"]
 
 
@@ -190,16 +267,32 @@ def test_resampling_does_not_alias(tmp_path):
     values = records.line_values(times_s)
     for hz in 2300, 3950, 8050:
         values[:, :3] += 3000 * np.sin(2 * np.pi * hz * times_s)[:, None]
-    [piece] = RecordedLine(make_settings(), records.write(tmp_path / "r.cfg", values, [(50_000, None)])).waveforms(4000)
-    np.testing.assert_allclose(piece.values[6:-6, :3], records.line_values(piece.times_s)[6:-6, :3], atol=10)
+    [piece] = RecordedLine(
+        make_settings(), records.write(tmp_path / "r.cfg", values, [(50_000, None)])
+    ).waveforms(4000)
+    np.testing.assert_allclose(
+        piece.values[6:-6, :3], records.line_values(piece.times_s)[6:-6, :3], atol=10
+    )
 
 
 def test_two_records_at_different_rates_and_with_clocks_that_disagree(tmp_path):
-    local = records.write(tmp_path / "l.cfg", records.line_values(np.arange(150) / 1000, fault_s=0.1)[:, :3], [(1000, None)])
+    local = records.write(
+        tmp_path / "l.cfg",
+        records.line_values(np.arange(150) / 1000, fault_s=0.1)[:, :3],
+        [(1000, None)],
+    )
     late = records.line_values(0.0133 + np.arange(1500) / 9600, fault_s=0.1)[:, 3:]
-    right = records.write(tmp_path / "r.cfg", late, [(9600, None)], start="01/02/2024,03:04:05.013300")
-    wrong = records.write(tmp_path / "w.cfg", late, [(9600, None)], start="01/02/2024,03:04:12.000000")
-    assert outcome(local, right) == outcome(local, wrong, remote_offset_ms=13.3) == [[pytest.approx(0.101, abs=0.001)], []]
+    right = records.write(
+        tmp_path / "r.cfg", late, [(9600, None)], start="01/02/2024,03:04:05.013300"
+    )
+    wrong = records.write(
+        tmp_path / "w.cfg", late, [(9600, None)], start="01/02/2024,03:04:12.000000"
+    )
+    assert (
+        outcome(local, right)
+        == outcome(local, wrong, remote_offset_ms=13.3)
+        == [[pytest.approx(0.101, abs=0.001)], []]
+    )
     with pytest.raises(ied.InputError, match=r"7000.000 ms after.*--remote-offset-ms"):
         outcome(local, wrong)
 

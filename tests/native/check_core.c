@@ -48,7 +48,8 @@ static void goose_counters_roll_over_to_one(void)
 
 static void a_full_event_queue_still_takes_trips(void)
 {
-    struct reporter r = {queue_create(REPORT_CAPACITY, sizeof(struct event)), &(struct clocks){0}, 0};
+    struct reporter r = {queue_create(REPORT_CAPACITY, sizeof(struct event)), &(struct clocks){0},
+                         0};
     for (int k = 0; k < 2 * REPORT_CAPACITY; k++)
         report(&r, (struct event){.kind = k % 2 ? EVENT_STREAM : EVENT_OPERATE});
     uint64_t lost = r.lost;

@@ -11,7 +11,10 @@ from tests.support.files import ROOT
 
 NESTED = [tlv(0x83, b"\1"), tlv(0xA2, tlv(0x84, b"\6\x80") + tlv(0xA1, tlv(0x85, b"\0\1")))]
 SEEDS = {
-    "sv": [sv_frame([asdu("MU", 1, bytes(16), **fields)] * 2, **link) for fields, link in ODDITIES.values()],
+    "sv": [
+        sv_frame([asdu("MU", 1, bytes(16), **fields)] * 2, **link)
+        for fields, link in ODDITIES.values()
+    ],
     "goose": [goose_frame(NESTED, 1, width=width, vlan=1) for width in (1, 5)],
 }
 
@@ -25,7 +28,9 @@ def fuzz(decoder, seconds, directory):
     for k, seed in enumerate(SEEDS[decoder]):
         (corpus / str(k)).write_bytes(seed)
     options = [f"-max_total_time={seconds}", "-max_len=2048", "-seed=1", "-print_final_stats=1"]
-    return subprocess.run([program, corpus, *options], capture_output=True, text=True, errors="replace", cwd=directory)
+    return subprocess.run(
+        [program, corpus, *options], capture_output=True, text=True, errors="replace", cwd=directory
+    )
 
 
 if __name__ == "__main__":

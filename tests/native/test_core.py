@@ -8,7 +8,17 @@ from tests.native.fuzz import SEEDS, fuzz
 from tests.support.files import ROOT, tool
 
 NATIVE = ROOT / "native"
-STRICT = "-std=gnu11 -D_GNU_SOURCE -O2 -Wall -Wextra -Wshadow -Wvla -Wmissing-prototypes -Werror".split()
+STRICT = [
+    "-std=gnu11",
+    "-D_GNU_SOURCE",
+    "-O2",
+    "-Wall",
+    "-Wextra",
+    "-Wshadow",
+    "-Wvla",
+    "-Wmissing-prototypes",
+    "-Werror",
+]
 EVERYTHING = [*sorted(NATIVE.rglob("*.c")), Path(__file__).with_name("check_core.c")]
 
 
@@ -19,13 +29,19 @@ def run(*command, **options):
 
 
 def build_and_check(tmp_path, compiler, *flags, runner=()):
-    run(tool(compiler), *STRICT, *flags, f"-I{NATIVE}", *EVERYTHING, "-lm", "-o", tmp_path / "check")
+    run(
+        tool(compiler), *STRICT, *flags, f"-I{NATIVE}", *EVERYTHING, "-lm", "-o", tmp_path / "check"
+    )
     assert run(*runner, tmp_path / "check") == "core ok\n"
 
 
 @pytest.mark.parametrize("compiler", ["gcc", "clang"])
 def test_core_builds_without_a_warning_and_passes_its_checks(tmp_path, compiler):
-    build_and_check(tmp_path, compiler, *["-fsanitize=address,undefined", "-fno-sanitize-recover=all"] * (compiler == "clang"))
+    build_and_check(
+        tmp_path,
+        compiler,
+        *["-fsanitize=address,undefined", "-fno-sanitize-recover=all"] * (compiler == "clang"),
+    )
 
 
 def test_core_on_aarch64(tmp_path):
@@ -35,19 +51,66 @@ def test_core_on_aarch64(tmp_path):
 
 def test_the_engine_can_call_nothing_that_allocates_locks_or_prints(tmp_path):
     """Only `memory_claim` allocates, and only functions that create something may call it."""
-    sources = [f for part in ("wire", "signal", "protection", "engine") for f in (NATIVE / part).rglob("*.c")]
-    run(tool("gcc"), "-D_GNU_SOURCE", "-O0", "-ffunction-sections", f"-I{NATIVE}", "-r", *sources, "-o", tmp_path / "core.o")
+    sources = [
+        f
+        for part in ("wire", "signal", "protection", "engine")
+        for f in (NATIVE / part).rglob("*.c")
+    ]
+    run(
+        tool("gcc"),
+        "-D_GNU_SOURCE",
+        "-O0",
+        "-ffunction-sections",
+        f"-I{NATIVE}",
+        "-r",
+        *sources,
+        "-o",
+        tmp_path / "core.o",
+    )
     needed = set(run("nm", "-uj", tmp_path / "core.o").split())
-    maths = {name + f for name in "sqrt exp fabs fmin fmax hypot atan2 sin cos lrint llrint remainder".split() for f in ("", "f")}
-    assert needed - maths - {"memcpy", "memmove", "memset", "memcmp", "__cpu_model", "_GLOBAL_OFFSET_TABLE_", "__stack_chk_fail"} == {"aligned_alloc", "free"}
+    maths = {
+        name + f
+        for name in [
+            "sqrt",
+            "exp",
+            "fabs",
+            "fmin",
+            "fmax",
+            "hypot",
+            "atan2",
+            "sin",
+            "cos",
+            "lrint",
+            "llrint",
+            "remainder",
+        ]
+        for f in ("", "f")
+    }
+    assert needed - maths - {
+        "memcpy",
+        "memmove",
+        "memset",
+        "memcmp",
+        "__cpu_model",
+        "_GLOBAL_OFFSET_TABLE_",
+        "__stack_chk_fail",
+    } == {"aligned_alloc", "free"}
     for section in run("objdump", "-r", tmp_path / "core.o").split("RECORDS FOR [.text.")[1:]:
         function, calls = section.split("]", 1)
-        if any(name in calls.split("RECORDS FOR")[0] for name in ("aligned_alloc", "memory_claim", "_create", "free")):
-            assert any(word in function for word in ("create", "destroy", "init", "memory_claim", "metric_series"))
+        if any(
+            name in calls.split("RECORDS FOR")[0]
+            for name in ("aligned_alloc", "memory_claim", "_create", "free")
+        ):
+            assert any(
+                word in function
+                for word in ("create", "destroy", "init", "memory_claim", "metric_series")
+            )
 
 
 @pytest.mark.parametrize("decoder", SEEDS)
 def test_a_short_fuzz(tmp_path, decoder):
     tool("clang")
     result = fuzz(decoder, 3, tmp_path)
-    assert result.returncode == 0 and "stat::number_of_executed_units" in result.stderr, result.stderr[-3000:]
+    assert result.returncode == 0 and "stat::number_of_executed_units" in result.stderr, (
+        result.stderr[-3000:]
+    )

@@ -18,7 +18,10 @@ def sv(*sv_ids, fields=None, **link):
 
 def passed(interfaces, wanted, frames):
     last = sv(next(iter(wanted.sv_ids)), appid=0x7777)
-    with Port(interfaces[0], wanted) as port, socket.socket(socket.AF_PACKET, socket.SOCK_RAW) as out:
+    with (
+        Port(interfaces[0], wanted) as port,
+        socket.socket(socket.AF_PACKET, socket.SOCK_RAW) as out,
+    ):
         out.bind((interfaces[1], 0))
         for frame in [*frames, last]:
             out.send(frame)
@@ -31,10 +34,15 @@ def test_only_wanted_names_pass_in_every_encoding(link):
     wanted, unwanted = [], [bytes(12) + b"\x08\x00" + bytes(60), goose_frame([], 1, ref="G2")]
     for fields, options in ODDITIES.values():
         wanted += [sv(name, fields=fields, **options) for name in ("MU_L", "x" * 129)]
-        unwanted += [sv(name, fields=fields, **options) for name in ("MU_R", "MU_L2", "MU_", "x" * 128 + "y")]
+        unwanted += [
+            sv(name, fields=fields, **options) for name in ("MU_R", "MU_L2", "MU_", "x" * 128 + "y")
+        ]
     wanted += [sv(*["other"] * 7, "MU_L"), goose_frame([], 1, ref="G1", vlan=3)]
     unwanted += [sv(*["other"] * 8)]
-    assert passed((link.relay, link.far), Wanted({"MU_L", "x" * 129}, {"G1"}), unwanted + wanted) == wanted
+    assert (
+        passed((link.relay, link.far), Wanted({"MU_L", "x" * 129}, {"G1"}), unwanted + wanted)
+        == wanted
+    )
 
 
 def test_a_whole_station_fits(link):

@@ -15,14 +15,19 @@ def quality(bits):
 
 def heard(*frames, gap_ms=10, ied=None, **keys):
     """The input's values, with the cause in place of each that is not to be trusted."""
-    settings = make_settings(inputs__breaker_closed={"gocb_ref": "FAR/LLN0$GO$gcb"} | keys, **ied or {})
+    settings = make_settings(
+        inputs__breaker_closed={"gocb_ref": "FAR/LLN0$GO$gcb"} | keys, **ied or {}
+    )
     run = Run(settings, [(k * gap_ms * MS, frame) for k, frame in enumerate(frames)])
     return [e["value"] if e["state"] == "ok" else e["state"] for e in run.named("goose_input")]
 
 
 @pytest.mark.parametrize("width", [1, 2, 3, 4, 5])
 def test_integers_of_any_width_and_a_lost_first_frame(width):
-    assert heard(goose_frame(OFF, 200, width=width), goose_frame(ON, 201, 3, width=width)) == [False, True]
+    assert heard(goose_frame(OFF, 200, width=width), goose_frame(ON, 201, 3, width=width)) == [
+        False,
+        True,
+    ]
 
 
 def test_duplicates_old_states_and_other_publishers_change_nothing():
@@ -49,7 +54,12 @@ def test_silence_and_absence():
 
 @pytest.mark.parametrize(
     ("change", "state"),
-    [({"conf_rev": 2}, "conf_rev"), ({"members": ON * 2}, "data_set"), ({"members": [tlv(0x8A, b"x")]}, "data_set"), ({"needs": True}, "needs_commissioning")],
+    [
+        ({"conf_rev": 2}, "conf_rev"),
+        ({"members": ON * 2}, "data_set"),
+        ({"members": [tlv(0x8A, b"x")]}, "data_set"),
+        ({"needs": True}, "needs_commissioning"),
+    ],
 )
 def test_a_changed_data_set(change, state):
     changed = goose_frame(**{"members": ON, "st": 2} | change)
@@ -60,7 +70,13 @@ def test_nested_double_point_with_quality():
     def position(st, bits, q=0):
         return goose_frame([*ON, tlv(0xA2, tlv(0x84, bytes([6, bits])) + quality(q))], st)
 
-    frames = position(1, 0x80), position(2, 0), position(3, 0x40), position(4, 0x80, 0x4000), position(5, 0x80, 0x10)
+    frames = (
+        position(1, 0x80),
+        position(2, 0),
+        position(3, 0x40),
+        position(4, 0x80, 0x4000),
+        position(5, 0x80, 0x10),
+    )
     keys = {"member": 2, "quality_member": 3}
     assert heard(*frames, **keys) == [True, "questionable", False, "invalid", "test"]
     assert heard(*frames, ied={"ied__mode": "test"}, **keys)[-1] is True
@@ -75,6 +91,9 @@ def test_simulated_messages():
 def test_a_real_publisher_is_followed_as_tshark_reads_it():
     path, reference = sample("goose/ge_f650.pcap"), "GEDeviceF650/LLN0$GO$gcb01"
     frames = list(read_frames(path))
-    run = Run(make_settings(inputs__breaker_closed={"gocb_ref": reference}), [(t - frames[0][0], f) for t, f in frames])
+    run = Run(
+        make_settings(inputs__breaker_closed={"gocb_ref": reference}),
+        [(t - frames[0][0], f) for t, f in frames],
+    )
     [first] = {row[0].split(",")[0] for row in tshark(path, "goose.boolean")}
     assert {e["value"] for e in run.named("goose_input")} - {None} == {first in ("1", "True")}

@@ -40,7 +40,9 @@ def awkward_signals(random, count):
 
 @every_path
 @settings(max_examples=40)
-@given(window=st.integers(4, 40) | st.sampled_from([63, 128, 257, 511, 512]), seed=st.integers(0, 999))
+@given(
+    window=st.integers(4, 40) | st.sampled_from([63, 128, 257, 511, 512]), seed=st.integers(0, 999)
+)
 def test_every_path_agrees_with_numpy(kernel, window, seed):
     rows = awkward_signals(np.random.default_rng(seed), 2 * window + 300)
     found, exact = correlate(rows, window, kernel=kernel), rows.astype(float)
@@ -50,18 +52,24 @@ def test_every_path_agrees_with_numpy(kernel, window, seed):
         # A lone value that lies exactly on the outlier limit has a weight of zero or next to it.
         on_limit = np.isnan(expected) != np.isnan(found["coefficient"][:, c])
         assert not on_limit.any() or window % 9 == 0
-        np.testing.assert_allclose(found["coefficient"][~on_limit, c], expected[~on_limit], atol=1e-4)
+        np.testing.assert_allclose(
+            found["coefficient"][~on_limit, c], expected[~on_limit], atol=1e-4
+        )
         largest = reference.windows(abs(local - remote), window).max(axis=1)
         np.testing.assert_allclose(found["difference"][:, c], largest, rtol=1e-6)
         medians = np.median(reference.windows(local, window), axis=1)
         np.testing.assert_allclose(found["median"][:, c], medians, rtol=1e-6)
 
 
-@pytest.mark.parametrize("case", ["internal_ag", "internal_bcg", "external_abc", "external_bcg_light_load"])
+@pytest.mark.parametrize(
+    "case", ["internal_ag", "internal_bcg", "external_abc", "external_bcg_light_load"]
+)
 def test_coefficients_match_the_check_vectors(case):
     record = read_record(sample(f"vectors/{case}.cfg"))
     values = np.column_stack([record.values(channel) for channel in record.config.analogs])
-    local, remote = (np.column_stack([end, end.mean(1)]) for end in (values[:, :3], -values[:, 6:9]))
+    local, remote = (
+        np.column_stack([end, end.mean(1)]) for end in (values[:, :3], -values[:, 6:9])
+    )
     expected = np.genfromtxt(sample(f"vectors/{case}.bwmc.csv"), delimiter=",", skip_header=1)
     # The first few samples of a new current are outliers, which leaves only rounding noise.
     flowing = (abs(local) > 0.1) & (abs(remote) > 0.1)
@@ -116,8 +124,16 @@ RIVALS = {
 @pytest.mark.parametrize("metric", RIVALS)
 def test_rivals_match_scipy_and_their_equations(metric):
     random = np.random.default_rng(1)
-    rows = np.rint(random.normal(0.5, 3, (120, 8)) + 4 * np.sin(np.arange(120) / 8)[:, None])  # has ties
+    rows = np.rint(
+        random.normal(0.5, 3, (120, 8)) + 4 * np.sin(np.arange(120) / 8)[:, None]
+    )  # has ties
     found = correlate(rows.astype(np.float32), 24, metric, samples_per_cycle=48)["coefficient"]
     for c in range(4):
-        pairs = zip(reference.windows(rows[:, c], 24)[5:], reference.windows(rows[:, c + 4], 24)[5:], strict=True)
-        np.testing.assert_allclose(found[5:, c], [RIVALS[metric](x, y) for x, y in pairs], atol=1e-5)
+        pairs = zip(
+            reference.windows(rows[:, c], 24)[5:],
+            reference.windows(rows[:, c + 4], 24)[5:],
+            strict=True,
+        )
+        np.testing.assert_allclose(
+            found[5:, c], [RIVALS[metric](x, y) for x, y in pairs], atol=1e-5
+        )

@@ -91,7 +91,9 @@ def test_a_publisher_that_stalls_and_catches_up():
 @pytest.mark.parametrize("lost", [1, 2])
 def test_short_gaps_are_bridged(lost):
     local, remote = ends()
-    run = survives(without(local, 0.12, 0.12 + lost / 4000), without(remote, 0.15, 0.15 + lost / 4000))
+    run = survives(
+        without(local, 0.12, 0.12 + lost / 4000), without(remote, 0.15, 0.15 + lost / 4000)
+    )
     assert run.engine.status()["samples_bridged"] == 2 * lost
 
 
@@ -187,7 +189,14 @@ def test_a_second_publisher_with_the_same_svid(shift):
 
 @pytest.mark.parametrize(
     ("quality", "cause"),
-    [(1, "invalid"), (2, "invalid"), (3, "questionable"), (0x4, "questionable"), (0x800, "test"), (0x1000, "operator_blocked")],
+    [
+        (1, "invalid"),
+        (2, "invalid"),
+        (3, "questionable"),
+        (0x4, "questionable"),
+        (0x800, "test"),
+        (0x1000, "operator_blocked"),
+    ],
 )
 @pytest.mark.parametrize("end", [0, 1])
 def test_bad_current_quality(end, quality, cause):
@@ -223,7 +232,13 @@ def test_a_data_set_that_is_too_short():
 
 @pytest.mark.parametrize(
     "clocks",
-    [({}, {"synch": 0}), ({"synch": 0}, {"synch": 0}), ({"synch": 1}, {}), ({"synch": 5}, {"synch": 6}), ({"synch": 1, "master": 3}, {"synch": 1, "master": 4})],
+    [
+        ({}, {"synch": 0}),
+        ({"synch": 0}, {"synch": 0}),
+        ({"synch": 1}, {}),
+        ({"synch": 5}, {"synch": 6}),
+        ({"synch": 1, "master": 3}, {"synch": 1, "master": 4}),
+    ],
 )
 def test_ends_that_share_no_clock(clocks):
     both = ends()
@@ -269,7 +284,12 @@ def test_a_replay_tool_that_does_not_keep_pace(pace):
 
 @pytest.mark.parametrize(
     ("order", "signs", "cause", "words"),
-    [([0, 1, 2], [-1, -1, -1], "reversed_ct", "on ABC"), ([0, 1, 2], [1, -1, 1], "reversed_ct", "on B"), ([0, 2, 1], [1, 1, 1], "swapped_phases", "local B is remote C"), ([1, 2, 0], [1, 1, 1], "swapped_phases", "local A is remote C")],
+    [
+        ([0, 1, 2], [-1, -1, -1], "reversed_ct", "on ABC"),
+        ([0, 1, 2], [1, -1, 1], "reversed_ct", "on B"),
+        ([0, 2, 1], [1, 1, 1], "swapped_phases", "local B is remote C"),
+        ([1, 2, 0], [1, 1, 1], "swapped_phases", "local A is remote C"),
+    ],
 )
 def test_steady_load_shows_wrong_wiring(order, signs, cause, words):
     local, remote = ends(load_a=80)  # under the pickup, so the hint comes before any trip
@@ -303,7 +323,11 @@ def damaged(frame, draw):
     if draw.random() < 0.3:
         return frame[: draw.randrange(len(frame))]
     at = draw.randrange(len(frame) - 64)
-    return frame[:at] + bytes([draw.choice([draw.randrange(256), frame[at] ^ 1 << draw.randrange(8)])]) + frame[at + 1 :]
+    return (
+        frame[:at]
+        + bytes([draw.choice([draw.randrange(256), frame[at] ^ 1 << draw.randrange(8)])])
+        + frame[at + 1 :]
+    )
 
 
 @settings(max_examples=120)
@@ -317,7 +341,9 @@ def damaged(frame, draw):
     damage=st.sampled_from([0, 0.01, 0.2]),
     load_a=st.sampled_from([300, 1000, 20_000]),
 )
-def test_no_abuse_of_a_healthy_line_trips(seed, loss, burst, delay_ms, jitter_ms, twice, damage, load_a):
+def test_no_abuse_of_a_healthy_line_trips(
+    seed, loss, burst, delay_ms, jitter_ms, twice, damage, load_a
+):
     draw, frames = random.Random(seed), []
     for end, samples in enumerate(streams(0.2, first=3600, load_a=load_a)):
         hole = draw.randrange(len(samples))
@@ -325,7 +351,12 @@ def test_no_abuse_of_a_healthy_line_trips(seed, loss, burst, delay_ms, jitter_ms
             for _ in range(1 + (draw.random() < twice)):
                 if draw.random() >= loss and not hole <= k < hole + burst:
                     late_ns = round((end * delay_ms + draw.uniform(0, jitter_ms)) * 1e6)
-                    frames.append((time_ns + late_ns, damaged(frame, draw) if draw.random() < damage else frame))
+                    frames.append(
+                        (
+                            time_ns + late_ns,
+                            damaged(frame, draw) if draw.random() < damage else frame,
+                        )
+                    )
     run = Run(make_settings(), sorted(frames, key=lambda frame: frame[0]))
     assert run.named("operate") == []
     assert not np.any([frame.is_set(1) for _, frame in run.goose])

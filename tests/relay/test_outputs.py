@@ -37,22 +37,32 @@ def test_the_trip_resets_when_the_streams_stop():
 
 
 def test_a_trip_tells_why():
-    [trip] = Run(make_settings(differential__zero_sequence=False), frames_of(*streams(0.1, 0.05))).named("trip")
+    [trip] = Run(
+        make_settings(differential__zero_sequence=False), frames_of(*streams(0.1, 0.05))
+    ).named("trip")
     assert (trip["phases"], trip["elements"], trip["pickup_a"]) == ("ABC", ["87L"], 360)
     assert trip["coefficient"]["A"] < 0 and trip["coefficient"]["B"] == 1
     assert trip["differential_a"]["A"] > 360 and trip["differential_a"]["B"] == 0
 
 
 def test_tshark_reads_the_retransmission_curve(tmp_path):
-    settings = make_settings(goose={"vlan_id": 7, "vlan_priority": 6, "conf_rev": 200, "heartbeat_ms": 100}, trip__pulse_ms=900)
+    settings = make_settings(
+        goose={"vlan_id": 7, "vlan_priority": 6, "conf_rev": 200, "heartbeat_ms": 100},
+        trip__pulse_ms=900,
+    )
     run = Run(settings, [*frames_of(*streams(0.9, 0.05)), (40_000 * MS, b"")])
     write_frames(path := tmp_path / "goose.pcap", run.goose_frames)
     assert tshark(path, "frame.number", where="_ws.expert or _ws.malformed or not goose") == []
-    fixed = tshark(path, "vlan.id", "vlan.priority", "goose.confRev", "goose.gocbRef", "goose.numDatSetEntries")
+    fixed = tshark(
+        path, "vlan.id", "vlan.priority", "goose.confRev", "goose.gocbRef", "goose.numDatSetEntries"
+    )
     assert set(map(tuple, fixed)) == {("7", "6", "200", "LINE1PROT/LLN0$GO$gcbTrip", "11")}
 
     fields = "frame.time_epoch", "goose.stNum", "goose.sqNum", "goose.timeAllowedtoLive", "goose.t"
-    rows = [(float(t) * 1e3, int(st), int(sq), int(allowed), when) for t, st, sq, allowed, when in tshark(path, *fields)]
+    rows = [
+        (float(t) * 1e3, int(st), int(sq), int(allowed), when)
+        for t, st, sq, allowed, when in tshark(path, *fields)
+    ]
     assert rows[0][1:3] == (1, 0) and max(row[2] for row in rows) > 128
     for (t0, st0, sq0, allowed, when0), (t1, st1, sq1, _, when1) in pairwise(rows[:-3]):
         if st1 == st0:
@@ -66,7 +76,13 @@ def test_tshark_reads_the_retransmission_curve(tmp_path):
 
 @pytest.mark.parametrize(
     ("mode", "operates", "trips", "quality"),
-    [("on", True, True, 0), ("test", True, True, TEST), ("blocked", True, False, OPERATOR_BLOCKED), ("test/blocked", True, False, TEST | OPERATOR_BLOCKED), ("off", False, False, INVALID)],
+    [
+        ("on", True, True, 0),
+        ("test", True, True, TEST),
+        ("blocked", True, False, OPERATOR_BLOCKED),
+        ("test/blocked", True, False, TEST | OPERATOR_BLOCKED),
+        ("off", False, False, INVALID),
+    ],
 )
 def test_mod(mode, operates, trips, quality):
     local, remote = streams(0.1, 0.05)
@@ -97,7 +113,9 @@ def test_simulated_frames_are_ignored_unless_sim_is_set():
     real, test_set = streams(0.3), simulated(*(during(e, 0.1) for e in streams(0.3, 0.2015)))
     run = Run(make_settings(), frames_of(*real, *test_set))
     assert run.trips_s == [] and run.warnings == []
-    Run(make_settings(ied__simulation=True), frames_of(*real, *test_set)).assert_trips_only_for(0.2015)
+    Run(make_settings(ied__simulation=True), frames_of(*real, *test_set)).assert_trips_only_for(
+        0.2015
+    )
     alone = Run(make_settings(), frames_of(*test_set))
     assert alone.blocks == ["simulated"] and "ied.simulation = true" in alone.warnings[0]["cure"]
 
@@ -106,7 +124,12 @@ def test_a_subscription_stays_switched_until_sim_clears():
     real = streams(0.6, 0.2, fault_end_s=0.25)
     later = streams(0.6, 0.5015)
     run = Run(make_settings(ied__simulation=True))
-    run.feed(frames_of(*(during(e, 0, 0.35) for e in real), *simulated(*(during(e, 0.05, 0.1) for e in streams(0.1)))))
+    run.feed(
+        frames_of(
+            *(during(e, 0, 0.35) for e in real),
+            *simulated(*(during(e, 0.05, 0.1) for e in streams(0.1))),
+        )
+    )
     assert run.trips_s == [] and run.blocks[-1] == "lost"
     run.engine.set_simulation(False)
     run.feed(frames_of(*(during(e, 0.35) for e in later)))

@@ -40,7 +40,9 @@ def test_vectors_operate_on_the_listed_samples(case, form, kernel):
 
 
 def one_stream(sv_id, polarity, mode):
-    return make_settings(local__sv_id=sv_id, remote__sv_id=sv_id, remote__polarity=polarity, differential__mode=mode)
+    return make_settings(
+        local__sv_id=sv_id, remote__sv_id=sv_id, remote__polarity=polarity, differential__mode=mode
+    )
 
 
 @pytest.mark.parametrize("mode", MODES)
@@ -82,7 +84,9 @@ def feeder(name):
 @pytest.mark.parametrize("mode", MODES)
 def test_field_records_from_two_stations(mode):
     line = feeder("220kVxgx_214")
-    settings = make_settings(local__record_currents=line, remote__record_currents=line, differential__mode=mode)
+    settings = make_settings(
+        local__record_currents=line, remote__record_currents=line, differential__mode=mode
+    )
     paths = sample("comtrade/cn_220kv_xtz.cfg"), sample("comtrade/cn_220kv_ygz.cfg")
     events = ied.replay(settings, *paths, remote_offset_ms=1.75)
     # The records' later segments do not line up, so only the first is judged.

@@ -26,11 +26,22 @@ def assert_read_rightly(settings, frames, **line):
 
 @pytest.mark.parametrize(
     ("rate", "hz", "asdus"),
-    [(3840, 60, 1), (4000, 50, 1), (4000, 50, 5), (4800, 60, 1), (4800, 50, 2), (12800, 50, 8), (14400, 60, 6), (15360, 60, 8)],
+    [
+        (3840, 60, 1),
+        (4000, 50, 1),
+        (4000, 50, 5),
+        (4800, 60, 1),
+        (4800, 50, 2),
+        (12800, 50, 8),
+        (14400, 60, 6),
+        (15360, 60, 8),
+    ],
 )
 def test_profiles_across_the_counter_wrap(rate, hz, asdus):
     ends = streams(0.12, FAULT_S, rate, hz, first=rate - 101)
-    run = assert_read_rightly(make_settings(rate, hz), frames_of(*ends, asdus=asdus), rate=rate, hz=hz)
+    run = assert_read_rightly(
+        make_settings(rate, hz), frames_of(*ends, asdus=asdus), rate=rate, hz=hz
+    )
     assert run.engine.status()["remote"]["current_a"]["B"] == pytest.approx(1000, rel=1e-3)
 
 
@@ -78,14 +89,21 @@ def test_longest_svid_and_other_traffic():
     others = streams(0.1, 0.01)[1]
     for sample, other in zip(remote, others, strict=True):
         sample.sv_id, other.sv_id = "x" * 129, "x" * 128
-    ptp = [(k * 10**6, bytes.fromhex("011b19000000" + "02" * 6 + "88f7") + bytes(44)) for k in range(99)]
+    ptp = [
+        (k * 10**6, bytes.fromhex("011b19000000" + "02" * 6 + "88f7") + bytes(44))
+        for k in range(99)
+    ]
     frames = sorted(frames_of(local, others, remote) + ptp, key=lambda frame: frame[0])
     assert_read_rightly(make_settings(remote__sv_id="x" * 129), frames)
 
 
 @pytest.mark.parametrize(
     ("key", "value", "link"),
-    [("appid", 0x4001, {"appid": 0x4001}), ("vlan_id", 5, {"vlan": 5}), ("mac", "01:0c:cd:04:00:07", {"mac": "010ccd040007"})],
+    [
+        ("appid", 0x4001, {"appid": 0x4001}),
+        ("vlan_id", 5, {"vlan": 5}),
+        ("mac", "01:0c:cd:04:00:07", {"mac": "010ccd040007"}),
+    ],
 )
 def test_filters_tell_equal_svids_apart(key, value, link):
     local, remote = streams(0.1, FAULT_S)
@@ -98,18 +116,35 @@ def test_filters_tell_equal_svids_apart(key, value, link):
 def test_both_ends_in_one_data_set_with_their_own_places_scale_and_polarity():
     local, remote = streams(0.1, FAULT_S)
     for one, other in zip(local, remote, strict=True):
-        one.values = [0, *one.values[2::-1], *one.values[4:7], 0, 0, *(-v / 10 for v in other.values[:3])]
+        one.values = [
+            0,
+            *one.values[2::-1],
+            *one.values[4:7],
+            0,
+            0,
+            *(-v / 10 for v in other.values[:3]),
+        ]
         one.qualities, one.fields = [1] + [0] * 11, {"synch": 0}
     settings = make_settings(
         local__sv_currents=[4, 3, 2],
-        remote={"sv_id": "MU_L", "sv_currents": [10, 11, 12], "sv_voltages": [], "sv_current_scale_a": 0.01, "polarity": "OUT_OF_LINE", "ct_primary_a": 600},
+        remote={
+            "sv_id": "MU_L",
+            "sv_currents": [10, 11, 12],
+            "sv_voltages": [],
+            "sv_current_scale_a": 0.01,
+            "polarity": "OUT_OF_LINE",
+            "ct_primary_a": 600,
+        },
     )
     assert_read_rightly(settings, frames_of(local))
 
 
 def test_two_svids_in_one_frame():
     pairs = zip(*streams(0.1, FAULT_S), strict=True)
-    assert_read_rightly(make_settings(), [(round(a.time_s * 1e9), sv_frame([a.encode(), b.encode()])) for a, b in pairs])
+    assert_read_rightly(
+        make_settings(),
+        [(round(a.time_s * 1e9), sv_frame([a.encode(), b.encode()])) for a, b in pairs],
+    )
 
 
 def test_pickup_is_a_share_of_the_local_rating():

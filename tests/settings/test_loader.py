@@ -30,14 +30,23 @@ def load(tmp_path):
 
 
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+)
 def test_files_as_people_save_them(load, encoding, line_end):
     assert load(TEXT.replace("\n", line_end).encode(encoding)) == load()
 
 
 @pytest.mark.parametrize(
     ("old", "new"),
-    [("0x4000", '"4000"'), ("0x4000", '"0x4000"'), ("01-0C-CD-04-00-01", "01:0c:cd:04:00:01"), ("into_line", "Into Line"), ("= 60", "= 60.0"), ("= 1200", '= "1200"')],
+    [
+        ("0x4000", '"4000"'),
+        ("0x4000", '"0x4000"'),
+        ("01-0C-CD-04-00-01", "01:0c:cd:04:00:01"),
+        ("into_line", "Into Line"),
+        ("= 60", "= 60.0"),
+        ("= 1200", '= "1200"'),
+    ],
 )
 def test_values_as_people_type_them(load, old, new):
     assert load(TEXT.replace(old, new)) == load()
@@ -46,10 +55,18 @@ def test_values_as_people_type_them(load, old, new):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("ct_primary_a", "ct_primary", "line 13: remote.ct_primary: unknown key; did you mean ct_primary_a?"),
+        (
+            "ct_primary_a",
+            "ct_primary",
+            "line 13: remote.ct_primary: unknown key; did you mean ct_primary_a?",
+        ),
         ("[remote]", "[remot]", "line 12: remot: unknown key; did you mean remote?"),
         ("ct_primary_a", "pickup_pu", "it belongs in [differential]"),
-        ("= 1200", "= -5", "line 13: remote.ct_primary_a: must be a number from 1 to 100000, not -5"),
+        (
+            "= 1200",
+            "= -5",
+            "line 13: remote.ct_primary_a: must be a number from 1 to 100000, not -5",
+        ),
         ("= 1200", "= nan", "from 1 to 100000"),
         ("= 1200", "= true", "from 1 to 100000, not true"),
         ("= 1200", "= 1,200", "numbers take a decimal point"),
@@ -61,9 +78,17 @@ def test_values_as_people_type_them(load, old, new):
         ("into_line", "in", "must be one of into_line, out_of_line"),
         ('"MU_L"', "MU_L", "text needs quotes"),
         ('"MU_L"', "\u201cMU_L\u201d", "use straight quotes"),
-        ("appid = 0x4000", "sv_currents = [5, 6, 7]", "local.sv_voltages: positions [5, 6, 7] overlap"),
+        (
+            "appid = 0x4000",
+            "sv_currents = [5, 6, 7]",
+            "local.sv_voltages: positions [5, 6, 7] overlap",
+        ),
         ("appid = 0x4000", "sv_currents = [1, 2]", "a list of 3 values"),
-        ("[remote]", "[differential]\nwindow_cycles = 9\n[remote]", "line 13: differential.window_cycles: gives 576 samples"),
+        (
+            "[remote]",
+            "[differential]\nwindow_cycles = 9\n[remote]",
+            "line 13: differential.window_cycles: gives 576 samples",
+        ),
     ],
 )
 def test_a_mistake_names_its_file_place_and_cause(load, old, new, message):
@@ -78,16 +103,34 @@ def test_another_code_page_in_a_value_is_not_guessed(load):
 
 
 def test_overrides(load):
-    settings = load(TEXT, "local.sv_id=0001", "remote.appid=4001", "remote.record_currents=[Ia, Ib, 3]", "trip.pulse_ms = 50", "differential.zero_sequence=false")
-    assert (settings.local.sv_id, settings.remote.appid, settings.trip.pulse_ms) == ("0001", 0x4001, 50)
+    settings = load(
+        TEXT,
+        "local.sv_id=0001",
+        "remote.appid=4001",
+        "remote.record_currents=[Ia, Ib, 3]",
+        "trip.pulse_ms = 50",
+        "differential.zero_sequence=false",
+    )
+    assert (settings.local.sv_id, settings.remote.appid, settings.trip.pulse_ms) == (
+        "0001",
+        0x4001,
+        50,
+    )
     assert settings.remote.record_currents == ("Ia", "Ib", "3")
     assert not settings.differential.zero_sequence
-    for wrong, message in ("trip.pulse_ms=0", "with --set: trip.pulse_ms"), ("trip", "table.key=value"), ("ied.frequency_hz.x=1", "not a table"):
+    for wrong, message in (
+        ("trip.pulse_ms=0", "with --set: trip.pulse_ms"),
+        ("trip", "table.key=value"),
+        ("ied.frequency_hz.x=1", "not a table"),
+    ):
         with pytest.raises(ied.InputError, match=message):
             load(TEXT, wrong)
 
 
-@pytest.mark.parametrize(("path", "message"), [("/dev/zero", "limit of 1 MiB"), ("/", "directory"), ("/none.toml", "No such file")])
+@pytest.mark.parametrize(
+    ("path", "message"),
+    [("/dev/zero", "limit of 1 MiB"), ("/", "directory"), ("/none.toml", "No such file")],
+)
 def test_things_that_are_no_settings(path, message):
     with pytest.raises(ied.InputError, match=message):
         ied.load_settings(path)

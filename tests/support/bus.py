@@ -32,17 +32,43 @@ def make_settings(rate=4000, hz=50, two_ended=True, **keys):
 def tlv(tag, content, long_form=0):
     size = len(content)
     digits = max(long_form, 0 if size < 128 else (size.bit_length() + 7) // 8)
-    return bytes([tag]) + (bytes([0x80 | digits]) + size.to_bytes(digits) if digits else bytes([size])) + content
+    return (
+        bytes([tag])
+        + (bytes([0x80 | digits]) + size.to_bytes(digits) if digits else bytes([size]))
+        + content
+    )
 
 
-def envelope(apdu, ethertype, mac, appid=0x4000, vlan=None, simulated=False, hsr=False, trailer=b"", length_error=0):
+def envelope(
+    apdu,
+    ethertype,
+    mac,
+    appid=0x4000,
+    vlan=None,
+    simulated=False,
+    hsr=False,
+    trailer=b"",
+    length_error=0,
+):
     tags = b"" if vlan is None else struct.pack(">HH", 0x8100, 4 << 13 | vlan)
     tags += struct.pack(">HHH", 0x892F, len(apdu) + 14, 7) if hsr else b""
-    header = struct.pack(">HHHHH", ethertype, appid, 8 + len(apdu) + length_error, 0x8000 * simulated, 0)
+    header = struct.pack(
+        ">HHHHH", ethertype, appid, 8 + len(apdu) + length_error, 0x8000 * simulated, 0
+    )
     return bytes.fromhex(mac) + bytes.fromhex("0200000000aa") + tags + header + apdu + trailer
 
 
-def asdu(sv_id, count, data, conf_rev=1, synch=2, conf_rev_bytes=4, optional=False, master=None, long_form=0):
+def asdu(
+    sv_id,
+    count,
+    data,
+    conf_rev=1,
+    synch=2,
+    conf_rev_bytes=4,
+    optional=False,
+    master=None,
+    long_form=0,
+):
     fields = [
         (0x80, sv_id.encode()),
         (0x81, b"LD/LLN0$PhsMeas1" if optional else None),
@@ -63,7 +89,19 @@ def sv_frame(asdus, mac="010ccd040001", long_form=0, **link):
     return envelope(tlv(0x60, body, long_form), 0x88BA, mac, **link)
 
 
-def goose_frame(members, st, sq=0, ref="FAR/LLN0$GO$gcb", t=100, allowed_ms=2000, conf_rev=1, test=False, needs=False, width=2, **link):
+def goose_frame(
+    members,
+    st,
+    sq=0,
+    ref="FAR/LLN0$GO$gcb",
+    t=100,
+    allowed_ms=2000,
+    conf_rev=1,
+    test=False,
+    needs=False,
+    width=2,
+    **link,
+):
     fields = [
         (0x80, ref.encode()),
         (0x81, allowed_ms.to_bytes(max(width, 2))),
@@ -96,7 +134,10 @@ class Sample:
     link: dict = field(default_factory=dict)
 
     def encode(self):
-        data = b"".join(struct.pack(">iI", round(v), q) for v, q in zip(self.values, self.qualities, strict=True))
+        data = b"".join(
+            struct.pack(">iI", round(v), q)
+            for v, q in zip(self.values, self.qualities, strict=True)
+        )
         return asdu(self.sv_id, self.count, data, **self.fields)
 
 
@@ -113,7 +154,9 @@ def line_currents(times_s, hz=50, fault_s=None, load_a=1000, fault_end_s=np.inf)
     return local, remote
 
 
-def streams(duration_s=0.5, fault_s=None, rate=4000, hz=50, first=0, modulus=None, volts=127e3, **line):
+def streams(
+    duration_s=0.5, fault_s=None, rate=4000, hz=50, first=0, modulus=None, volts=127e3, **line
+):
     """Both ends as lists of samples in the 9-2LE layout."""
     times_s = np.arange(round(duration_s * rate)) / rate
     voltages = np.sqrt(2) * volts * np.cos(2 * np.pi * hz * times_s[:, None] + SHIFTS)

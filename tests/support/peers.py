@@ -51,10 +51,15 @@ def open61850(interface):
 
     publisher = Publisher(interface, rate=4000, asdus_per_frame=2, engine="python")
     for name, sign in ENDS.items():
-        currents = [Wave(sign * a * math.sqrt(2), s, scale=1e3) for a, s in zip(AMPERES, SHIFTS, strict=True)]
+        currents = [
+            Wave(sign * a * math.sqrt(2), s, scale=1e3)
+            for a, s in zip(AMPERES, SHIFTS, strict=True)
+        ]
         voltages = [Wave(100e3 * math.sqrt(2), shift, scale=100) for shift in SHIFTS]
         waves = [*currents, Wave(), *voltages, Wave()]
-        publisher.add(SvStream(name, 0x4000, "01:0c:cd:04:00:01", "02:00:00:00:00:01", waves, smp_synch=2))
+        publisher.add(
+            SvStream(name, 0x4000, "01:0c:cd:04:00:01", "02:00:00:00:00:01", waves, smp_synch=2)
+        )
     publisher.start()
     time.sleep(60)
 

@@ -20,5 +20,7 @@ def bwmc(local, remote, size):
 
 def first_operation(local, remote, size, pickup):
     """The first sample on which the published rule operates, with a full window."""
-    operates = (bwmc(local, remote, size) < 0) & (windows(abs(local - remote), size).max(axis=1) > pickup)
+    operates = (bwmc(local, remote, size) < 0) & (
+        windows(abs(local - remote), size).max(axis=1) > pickup
+    )
     return next((k for k in np.flatnonzero(operates) if k >= size - 1), None)

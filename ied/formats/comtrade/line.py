@@ -50,7 +50,9 @@ class RecordedEnd:
             if rows.start == rows.stop:
                 continue
             taken = slice(self._first(stretch), stretch.stop)
-            for column, (channel, values) in enumerate(zip(self.channels, self.values, strict=True)):
+            for column, (channel, values) in enumerate(
+                zip(self.channels, self.values, strict=True)
+            ):
                 skew_s = channel.skew_s if abs(channel.skew_s) < _SKEW_LIMIT_S else 0
                 times_s = self.record.times_s[taken] + self.offset_s + skew_s
                 into[rows, column] = resample(times_s, values[taken], at_s[rows], rate_hz)
@@ -72,7 +74,9 @@ class RecordedLine:
         self.ends = {"local": self._end("local", local, shared=False)}
         if settings.remote:
             shared = remote_path is None or remote_path.resolve() == path.resolve()
-            remote = local if shared or not remote_path else self._read(remote_path, settings.remote)
+            remote = (
+                local if shared or not remote_path else self._read(remote_path, settings.remote)
+            )
             offset_s = _offset_s(local, remote, remote_offset_ms)
             self.ends["remote"] = self._end("remote", remote, shared, offset_s)
             self._check_overlap()
@@ -120,7 +124,9 @@ class RecordedLine:
         end = self._settings.ends[name]
         stretches = record.waveform_stretches(self._settings.ied.frequency_hz)
         if not stretches:
-            raise InputError(f"{record.path}: no part of it has the 8 samples a cycle of a waveform")
+            raise InputError(
+                f"{record.path}: no part of it has the 8 samples a cycle of a waveform"
+            )
         currents = self._choose(name, record, "current", shared)
         if currents is None:
             other = ", or give the remote end's record as well" if shared else ""
@@ -188,5 +194,7 @@ def _offset_s(local: Record, remote: Record, offset_ms: float | None) -> float:
     if a.start_ns is None or b.start_ns is None:
         path = (local if a.start_ns is None else remote).path
         raise InputError(f"{path}: its start time is no real date; give --remote-offset-ms")
-    zones_s = 0 if a.utc_offset_s is None or b.utc_offset_s is None else b.utc_offset_s - a.utc_offset_s
+    zones_s = (
+        0 if a.utc_offset_s is None or b.utc_offset_s is None else b.utc_offset_s - a.utc_offset_s
+    )
     return (b.start_ns - a.start_ns) / 1e9 - zones_s

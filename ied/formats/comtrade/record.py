@@ -50,7 +50,9 @@ def _companion(path: Path, suffix: str) -> Path | None:
     if (exact := path.with_suffix(suffix)).exists():
         return exact
     with file_errors(path.parent):
-        return min((p for p in path.parent.iterdir() if p.name.lower() == exact.name.lower()), default=None)
+        return min(
+            (p for p in path.parent.iterdir() if p.name.lower() == exact.name.lower()), default=None
+        )
 
 
 def _needed(path: Path, suffix: str) -> Path:
@@ -84,7 +86,9 @@ def _decode(path: Path, data: bytes, encoding: str | None) -> tuple[str, str]:
     try:
         return tidy(data.decode(encoding, errors="replace")), codecs.lookup(encoding).name
     except (LookupError, UnicodeError):
-        raise InputError(f"{path}: {encoding!r} is not a known encoding; try cp1251 or gbk") from None
+        raise InputError(
+            f"{path}: {encoding!r} is not a known encoding; try cp1251 or gbk"
+        ) from None
 
 
 def read_record(path: Path, encoding: str | None = None) -> Record:

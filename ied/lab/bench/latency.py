@@ -38,7 +38,13 @@ class Timings:
 
 
 def programs() -> list[str]:
-    return ["echo_spin", "relay_spin", "echo_sleep", "relay_sleep", *["libiec61850"] * bool(library_path())]
+    return [
+        "echo_spin",
+        "relay_spin",
+        "echo_sleep",
+        "relay_sleep",
+        *["libiec61850"] * bool(library_path()),
+    ]
 
 
 def cpus() -> tuple[int, int]:
@@ -48,7 +54,9 @@ def cpus() -> tuple[int, int]:
 
 
 @contextmanager
-def running(program: str, paths: list[Path], answer: bytes, cpu: int) -> Iterator[RelayProcess | None]:
+def running(
+    program: str, paths: list[Path], answer: bytes, cpu: int
+) -> Iterator[RelayProcess | None]:
     if program.startswith("relay_"):
         overrides = [f"realtime.wait={program.removeprefix('relay_')}", f"realtime.cpu={cpu}"]
         with RelayProcess(paths, overrides) as relay:
@@ -107,7 +115,11 @@ def measure(path: Path, settings: Settings, trips: int, names: list[str]) -> lis
     results = [Timings(name) for name in names]
     for done in range(0, trips, ROUND_TRIPS):
         for timings in results:
-            with running(timings.program, [path], pattern.trip_frame, their_cpu) as relay, on_cpu(own_cpu), Player(TEST_SET_SIDE) as player:
+            with (
+                running(timings.program, [path], pattern.trip_frame, their_cpu) as relay,
+                on_cpu(own_cpu),
+                Player(TEST_SET_SIDE) as player,
+            ):
                 for _ in play(player, settings, pattern, min(ROUND_TRIPS, trips - done)):
                     pass
                 player.wait(0.05)

@@ -44,7 +44,9 @@ class Pattern:
         events = run.samples(Waveforms(rate_hz, np.vstack([load] * WARM_PERIODS + [faulted] * 6)))
         trips = [round(e["time_s"] * rate_hz) % len(load) for e in events if e["event"] == "trip"]
         if len(trips) != 6 or len(set(trips)) != 1:
-            raise RunError(f"the benchmark's fault should trip once a period, not on samples {trips}")
+            raise RunError(
+                f"the benchmark's fault should trip once a period, not on samples {trips}"
+            )
         frames: list[Frame] = run.goose
         answer = next(data for _, data in frames if is_trip(Decoder().decode(data)))
         return Pattern(load, faulted, trips[0], answer)

@@ -42,11 +42,19 @@ def _draw(spec: dict[str, Any], random: np.random.Generator) -> Any:
     match spec:
         case {"choice": [*options], **rest} if options and not rest:
             return options[random.integers(len(options))]
-        case {"uniform": [float() | int() as low, float() | int() as high], **rest} if not rest and low <= high:
+        case {"uniform": [float() | int() as low, float() | int() as high], **rest} if (
+            not rest and low <= high
+        ):
             return float(random.uniform(low, high))
-        case {"log_uniform": [float() | int() as low, float() | int() as high], **rest} if not rest and 0 < low <= high:
+        case {"log_uniform": [float() | int() as low, float() | int() as high], **rest} if (
+            not rest and 0 < low <= high
+        ):
             return math.exp(random.uniform(math.log(low), math.log(high)))
-        case {"exponential": float() | int() as mean, "within": [float() | int() as low, float() | int() as high], **rest} if not rest and mean > 0 and low <= high:
+        case {
+            "exponential": float() | int() as mean,
+            "within": [float() | int() as low, float() | int() as high],
+            **rest,
+        } if not rest and mean > 0 and low <= high:
             return low - mean * math.log1p(random.random() * math.expm1((low - high) / mean))
     raise InputError(
         "a draw is {choice = [...]}, {uniform = [low, high]}, {log_uniform = [low, high]} or "
@@ -86,7 +94,10 @@ class Case:
             document["line"] = {
                 "voltage_kv": scenario.source[0].voltage_kv,
                 "length_km": scenario.protected.total_km,
-            } | {k: v * (1 + self.line_error_pu * e) for (k, v), e in zip(data, self.line_errors, strict=True)}
+            } | {
+                k: v * (1 + self.line_error_pu * e)
+                for (k, v), e in zip(data, self.line_errors, strict=True)
+            }
         for key, value in (*self.relay.items(), *flattened(variant.set)):
             put(document, key, copy.deepcopy(value))
         return {table: content for table, content in document.items() if content is not False}
@@ -105,7 +116,9 @@ class Plan:
         sizes = [f.cases * math.prod(map(len, f.sweep.values())) for f in self.campaign.family]
         self.starts = [1, *(1 + total for total in accumulate(sizes))]
         if self.starts[-1] - 1 > CASE_LIMIT:
-            raise InputError(f"{path}: {self.starts[-1] - 1} cases are over the limit of {CASE_LIMIT}")
+            raise InputError(
+                f"{path}: {self.starts[-1] - 1} cases are over the limit of {CASE_LIMIT}"
+            )
 
     def numbers(self, index: int) -> range:
         return range(self.starts[index], self.starts[index + 1])
@@ -153,8 +166,14 @@ class Plan:
                 yield key, value
                 continue
             for name in value if isinstance(value, list) else [value]:
-                if not isinstance(name, str) or name not in self.campaign.group or depth > _GROUP_DEPTH_MAX:
-                    raise InputError(f"{case.source}: {key}: there is no [group.{name}], or it uses itself")
+                if (
+                    not isinstance(name, str)
+                    or name not in self.campaign.group
+                    or depth > _GROUP_DEPTH_MAX
+                ):
+                    raise InputError(
+                        f"{case.source}: {key}: there is no [group.{name}], or it uses itself"
+                    )
                 group = list(flattened(self.campaign.group[name]))
                 yield from self._resolve(case, group, random, depth + 1)
 

@@ -8,7 +8,11 @@ from ied.lab.campaign.results import column, grouped
 from ied.lab.plots import figure
 from ied.relay.events import Event
 
-_FAILURE_COLOURS = {"false_trip": "tab:red", "missed_trip": "tab:orange", "wrong_phases": "tab:purple"}
+_FAILURE_COLOURS = {
+    "false_trip": "tab:red",
+    "missed_trip": "tab:orange",
+    "wrong_phases": "tab:purple",
+}
 
 
 def _times(path: Path, variants: dict[str, list[Row]]) -> None:
@@ -18,7 +22,9 @@ def _times(path: Path, variants: dict[str, list[Row]]) -> None:
             if timed := [row for row in rows if row["trip_ms"] is not None]:
                 colour = shares.ecdf(column(timed, "trip_ms"), label=name).get_color()
                 ohms = [max(row["resistance_ohm"], 0.01) for row in timed]
-                by_ohm.plot(ohms, column(timed, "trip_ms"), ".", color=colour, markersize=2, alpha=0.5)
+                by_ohm.plot(
+                    ohms, column(timed, "trip_ms"), ".", color=colour, markersize=2, alpha=0.5
+                )
         shares.set(xlabel="Trip time, ms", ylabel="Share of trips")
         by_ohm.set(xlabel="Fault resistance, Ω", ylabel="Trip time, ms", xscale="log")
         by_ohm.xaxis.set_major_formatter("{x:g}")
@@ -35,7 +41,9 @@ def _failures(path: Path, variants: dict[str, list[Row]]) -> None:
             groups, left = grouped(rows, "family").values(), [0.0] * len(families)
             for outcome, colour in _FAILURE_COLOURS.items():
                 shares = [100 * sum(r["outcome"] == outcome for r in g) / len(g) for g in groups]
-                panel.barh(families, shares, left=left, color=colour, label=outcome.replace("_", " "))
+                panel.barh(
+                    families, shares, left=left, color=colour, label=outcome.replace("_", " ")
+                )
                 left = [a + b for a, b in zip(left, shares, strict=True)]
             panel.set(title=name, xlabel="% of cases", xlim=(0, 100))
         panels[0].invert_yaxis()
@@ -55,7 +63,9 @@ def plot_case(path: Path, title: str, waveforms: Waveforms, events: list[Event])
         for k, (phase, panel) in enumerate(zip("ABC", panels, strict=True)):
             panel.plot(times_ms, values[:, k], label="local")
             panel.plot(times_ms, -values[:, 6 + k], label="remote, through")
-            panel.plot(times_ms, values[:, k] + values[:, 6 + k], "k", linewidth=0.7, label="difference")
+            panel.plot(
+                times_ms, values[:, k] + values[:, 6 + k], "k", linewidth=0.7, label="difference"
+            )
             panel.set(ylabel=f"Phase {phase}, A")
             for event in events:
                 if event["event"] == "operate" and phase in event["phases"]:

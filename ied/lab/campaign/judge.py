@@ -48,7 +48,7 @@ def verdict(scenario: Scenario, events: list[Event], phases_rule: str) -> Row:
         outcome = "ok"
     timed = trip_s is not None and outcome != "false_trip"
     each_ms = [(operated_s[phase] - inception_s) * 1e3 for phase in sorted(faulted & named)]
-    fault = (internal or scenario.fault or [None])[0]
+    fault = next(iter(internal or scenario.fault), None)
     return {
         "outcome": outcome,
         "expected_phases": "".join(sorted(faulted)),
@@ -60,7 +60,9 @@ def verdict(scenario: Scenario, events: list[Event], phases_rule: str) -> Row:
     }
 
 
-def attempts(case: Case, variants: tuple[Variant, ...]) -> Iterator[tuple[Row, Waveforms, list[Event]]]:
+def attempts(
+    case: Case, variants: tuple[Variant, ...]
+) -> Iterator[tuple[Row, Waveforms, list[Event]]]:
     scenario = case.scenario()
     relays = [case.settings(scenario, variant) for variant in variants]
     with blame(case.source):

@@ -53,7 +53,9 @@ def summary(rows: list[Row]) -> Iterator[dict[str, Any]]:
             # Families named "x/a" and "x/b" are also summed up as "x/*", after the last of them.
             kin = [name for name in families if name.startswith(family.split("/")[0] + "/")]
             if len(kin) > 1 and family == kin[-1]:
-                groups[family.split("/")[0] + "/*"] = [row for name in kin for row in families[name]]
+                groups[family.split("/")[0] + "/*"] = [
+                    row for name in kin for row in families[name]
+                ]
         for family, group in (groups | ({ALL: its_rows} if len(families) > 1 else {})).items():
             yield {"variant": variant, "family": family, **figures(group)}
 
@@ -62,14 +64,18 @@ def shortfalls(campaign: Campaign, rows: list[Row]) -> Iterator[str]:
     """With no [[require]] at all, every case must come out right."""
     for rule in (NO_FAILURES,) if campaign.require is None else campaign.require:
         for key in "variant", "family":
-            if not any(fnmatchcase(item.name, getattr(rule, key)) for item in getattr(campaign, key)):
+            if not any(
+                fnmatchcase(item.name, getattr(rule, key)) for item in getattr(campaign, key)
+            ):
                 yield f"a requirement names the {key} {getattr(rule, key)!r}, and there is none"
         for variant, its_rows in grouped(rows, "variant").items():
             group = [row for row in its_rows if fnmatchcase(row["family"], rule.family)]
             if not group or not fnmatchcase(variant, rule.variant):
                 continue
             found = figures(group)
-            for key, limit in rule.model_dump(exclude={"variant", "family"}, exclude_none=True).items():
+            for key, limit in rule.model_dump(
+                exclude={"variant", "family"}, exclude_none=True
+            ).items():
                 if found[key] is None or found[key] > limit:
                     value = "unknown" if found[key] is None else f"{found[key]:g}"
                     yield f"{variant}, {rule.family}: {key} is {value}, and the limit is {limit:g}"

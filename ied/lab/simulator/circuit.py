@@ -58,7 +58,7 @@ class Circuit:
     def _branches(self, start: Nodes, end: Nodes | None, impedance: Floats) -> int:
         first = len(self._ends)
         self._ends += zip(start, end or [GROUND] * len(start), strict=True)
-        self._y.add(first, first, np.linalg.inv(impedance))
+        self._y.add(first, first, np.asarray(np.linalg.inv(impedance)))
         return first
 
     def _states(self, delays: list[float]) -> int:
@@ -93,7 +93,9 @@ class Circuit:
         self._switches[len(self._ends) - 1] = 1 / max(ohm, SWITCH_OHM)
         return len(self._ends) - 1
 
-    def line(self, start: Nodes, end: Nodes, km: float, ohm: Floats, henry: Floats, farad: Floats) -> None:
+    def line(
+        self, start: Nodes, end: Nodes, km: float, ohm: Floats, henry: Floats, farad: Floats
+    ) -> None:
         """Bergeron's model, from matrices per kilometre. A very short line becomes a pi."""
         # In these modes the capacitance is 1 and the inductance is diagonal.
         root = np.linalg.cholesky(farad)
@@ -112,7 +114,9 @@ class Circuit:
         for k in range(pieces):
             self._waves(joints[k : k + 2], np.linalg.inv(to_modes), surge, resistance, km / pieces)
 
-    def _waves(self, ends: list[Nodes], to_phases: Floats, surge: Floats, resistance: Floats, km: float) -> None:
+    def _waves(
+        self, ends: list[Nodes], to_phases: Floats, surge: Floats, resistance: Floats, km: float
+    ) -> None:
         own = resistance.diagonal() * km
         passed = surge / (surge + own / 4)  # the rest reflects off the lumped losses
         # What resistance the modes share stands at the two ends.
@@ -136,7 +140,9 @@ class Circuit:
         return Equations(
             incidence[:, :-1],
             self._y.matrix(branches, branches),
-            np.hstack([self._h.matrix(branches, states), self._h_source.matrix(branches, self._sources)]),
+            np.hstack(
+                [self._h.matrix(branches, states), self._h_source.matrix(branches, self._sources)]
+            ),
             self._p.matrix(states, branches),
             self._q.matrix(states, states + self._sources),
             self._switches,

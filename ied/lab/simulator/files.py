@@ -39,7 +39,9 @@ def save_record(path: Path, scenario: Scenario, waveforms: Waveforms) -> None:
         write_record(path, recording)
 
 
-def save_capture(path: Path, scenario: Scenario, waveforms: Waveforms, settings: Settings | None) -> None:
+def save_capture(
+    path: Path, scenario: Scenario, waveforms: Waveforms, settings: Settings | None
+) -> None:
     rate_hz = int(waveforms.rate_hz)
     if rate_hz != waveforms.rate_hz or not RATE_MIN_HZ <= rate_hz <= RATE_MAX_HZ:
         raise InputError(
@@ -49,7 +51,9 @@ def save_capture(path: Path, scenario: Scenario, waveforms: Waveforms, settings:
     plain = {"ied": {"frequency_hz": scenario.frequency_hz}, "local": {}, "remote": {}}
     settings = settings or check(Settings, plain, "")
     streams, modulus = streams_for(settings, waveforms), settings.network.smp_cnt_modulus
-    write_frames(path, schedule(streams, START_S * rate_hz, rate_hz, USUAL_ASDUS.get(rate_hz, 1), modulus))
+    write_frames(
+        path, schedule(streams, START_S * rate_hz, rate_hz, USUAL_ASDUS.get(rate_hz, 1), modulus)
+    )
 
 
 def simulate_file(

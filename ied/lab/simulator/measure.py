@@ -51,7 +51,9 @@ def _butterworth(corner_per_step: float) -> tuple[Floats, Floats]:
 class Simulation:
     """A solved scenario, which can be sampled at any rate."""
 
-    def __init__(self, scenario: Scenario, lead_in_s: float = 0, slowest_hz: float | None = None) -> None:
+    def __init__(
+        self, scenario: Scenario, lead_in_s: float = 0, slowest_hz: float | None = None
+    ) -> None:
         self.scenario, self._lead_in_s = scenario, lead_in_s
         measurement, corner_hz = scenario.measurement, scenario.antialias_hz
         skew_s = abs(measurement.skew_samples) / (slowest_hz or scenario.sample_rate_hz)
@@ -61,7 +63,9 @@ class Simulation:
         values = solved.values
         for end, ct in ("local", measurement.local_ct), ("remote", measurement.remote_ct):
             if ct:
-                values[CURRENTS[end]] = _through_ct(values[CURRENTS[end]], ct, scenario, solved.step_s)
+                values[CURRENTS[end]] = _through_ct(
+                    values[CURRENTS[end]], ct, scenario, solved.step_s
+                )
         if lost := measurement.lost_voltage:
             rows = [VOLTAGES[lost.end].start + "ABC".index(phase) for phase in lost.phases.upper()]
             values[rows, solved.lead + math.ceil(lost.time_s / solved.step_s) :] = 0
@@ -79,7 +83,9 @@ class Simulation:
             place = (numbers - late) / (rate_hz * analog.step_s) + analog.lead
             below, rows = place.astype(int), analog.values[END_COLUMNS[end]]
             share = place - below
-            values[:, END_COLUMNS[end]] = (rows[:, below] * (1 - share) + rows[:, below + 1] * share).T
+            values[:, END_COLUMNS[end]] = (
+                rows[:, below] * (1 - share) + rows[:, below + 1] * share
+            ).T
         _disturb(values, scenario, round(rate_hz / scenario.frequency_hz))
         return Waveforms(rate_hz, values, first)
 
@@ -89,19 +95,27 @@ def _noise_reference(values: Floats, follows: str, cycle: int) -> Floats:
     if follows == "record" or len(values) <= cycle:
         return np.asarray(np.sqrt(np.mean(values**2, axis=0)))
     running = np.cumsum(values**2, axis=0)
-    squares = np.vstack([np.tile(running[cycle - 1], (cycle, 1)), running[cycle:] - running[:-cycle]])
+    squares = np.vstack(
+        [np.tile(running[cycle - 1], (cycle, 1)), running[cycle:] - running[:-cycle]]
+    )
     return np.asarray(np.sqrt(np.maximum(squares, 0) / cycle))
 
 
 def _disturb(values: Floats, scenario: Scenario, cycle: int) -> None:
     measurement = scenario.measurement
-    if measurement.snr_db is None and measurement.voltage_snr_db is None and not measurement.wild_samples:
+    if (
+        measurement.snr_db is None
+        and measurement.voltage_snr_db is None
+        and not measurement.wild_samples
+    ):
         return
     random = np.random.default_rng(measurement.seed)
     for quantity, snr_db in (CURRENTS, measurement.snr_db), (VOLTAGES, measurement.voltage_snr_db):
         for columns in quantity.values() if snr_db is not None else ():
             level = _noise_reference(values[:, columns], measurement.noise_follows, cycle)
-            values[:, columns] += level * 10 ** (-(snr_db or 0) / 20) * random.normal(size=(len(values), 3))
+            values[:, columns] += (
+                level * 10 ** (-(snr_db or 0) / 20) * random.normal(size=(len(values), 3))
+            )
     # They are single: each falls in its own stretch of the record, clear of the next.
     sizes = np.tile(np.repeat([measurement.wild_a, measurement.wild_v], 3), 2)
     for rows in np.array_split(np.arange(len(values)), max(measurement.wild_samples, 1)):

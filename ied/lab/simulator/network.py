@@ -9,7 +9,16 @@ import numpy as np
 
 from ied.lab.simulator.circuit import GROUND, Circuit, Nodes
 from ied.lab.simulator.conductors import balanced, corridor_per_km, joints_km, sequence_data
-from ied.settings.scenario import Fault, Line, OnLine, Placed, Reactor, Scenario, SeriesCapacitor, Source
+from ied.settings.scenario import (
+    Fault,
+    Line,
+    OnLine,
+    Placed,
+    Reactor,
+    Scenario,
+    SeriesCapacitor,
+    Source,
+)
 
 _PHASE_ANGLES = np.radians([0, -120, 120])
 
@@ -53,7 +62,9 @@ class Network:
         on_bus = scenario.measurement.voltages_from == "bus"
         self.measured_branches = [branch for end in ends for branch in self._breakers[end]]
         self.measured_nodes = [
-            node for end in ends for node in (self._buses[end[1]] if on_bus else self._terminals[end])
+            node
+            for end in ends
+            for node in (self._buses[end[1]] if on_bus else self._terminals[end])
         ]
 
     def _terminal(self, line: Line, bus: str) -> Nodes:
@@ -69,7 +80,12 @@ class Network:
 
     def _corridor(self, lines: list[Line]) -> None:
         scenario, circuit = self._scenario, self.circuit
-        items: list[OnLine] = [*scenario.fault, *scenario.reactor, *scenario.load, *scenario.series_capacitor]
+        items: list[OnLine] = [
+            *scenario.fault,
+            *scenario.reactor,
+            *scenario.load,
+            *scenario.series_capacitor,
+        ]
         places = {_mm(km) for line in lines for km in joints_km(line)}
         places |= {_mm(i.distance_km(line)) for line in lines for i in items if i.line == line.name}
         stops = sorted(places)
@@ -87,8 +103,8 @@ class Network:
                 last = [self._terminal(line, line.to_bus)] if stop == stops[-1] else []
                 chain += [circuit.nodes() for _ in range(len(banks) + 1 - len(chain) - len(last))]
                 chain += last
-                for bank, (start, end) in zip(banks, pairwise(chain), strict=True):
-                    self._capacitor(bank, line, start, end)
+                for bank, sides in zip(banks, pairwise(chain), strict=True):
+                    self._capacitor(bank, line, *sides)
                 arriving[stop] += chain[0]
                 leaving[stop] += chain[-1]
                 # Whatever shares a place with a capacitor lies on the side of the conductors.
@@ -97,10 +113,15 @@ class Network:
         for start, end in pairwise(stops):
             r, x, b = corridor_per_km(lines, (start + end) / 2e6)
             km = (end - start) / 1e6
-            circuit.line(leaving[start], arriving[end], km, r, x / self._omega, b * 1e-6 / self._omega)
+            circuit.line(
+                leaving[start], arriving[end], km, r, x / self._omega, b * 1e-6 / self._omega
+            )
 
     def _capacitor(self, bank: SeriesCapacitor, line: Line, start: Nodes, end: Nodes) -> None:
-        x_ohm = bank.x_ohm or (bank.compensation_pu or 0) * line.total_km * sequence_data(line)["x1_ohm_per_km"]
+        x_ohm = (
+            bank.x_ohm
+            or (bank.compensation_pu or 0) * line.total_km * sequence_data(line)["x1_ohm_per_km"]
+        )
         self.circuit.capacitor(start, end, np.eye(3) / (self._omega * x_ohm))
         if bank.bypass_s is not None:
             for a, b in zip(start, end, strict=True):
@@ -133,7 +154,9 @@ class Network:
             x_ohm = kv_squared / reactor_mvar(self._scenario, reactor)
             shunts.append((reactor, complex(x_ohm / reactor.quality, x_ohm)))
         for item, z in shunts:
-            self.circuit.inductor(self._at(item), None, z.real * np.eye(3), z.imag / self._omega * np.eye(3))
+            self.circuit.inductor(
+                self._at(item), None, z.real * np.eye(3), z.imag / self._omega * np.eye(3)
+            )
 
     def _move(self, time_s: float, switch: int, closes: bool) -> None:
         if time_s > 0:

@@ -58,22 +58,26 @@ def solve(scenario: Scenario, before_s: float, after_s: float) -> Transient:
     steps = lead + math.ceil((scenario.duration_s + after_s) / step_s) + 2
     if steps > STEP_LIMIT:
         raise InputError(
-            f"duration_s: needs {steps} steps of {step_s * 1e6:.3g} µs, and the limit is {STEP_LIMIT}"
+            f"duration_s: needs {steps} steps of {step_s * 1e6:.3g} µs; the limit is {STEP_LIMIT}"
         )
     network = Network(scenario, step_s)
     equations = network.circuit.assemble()
     opening = sorted({move.switch for move in network.switchings if not move.closes})
     probed = np.array(opening + network.measured_branches)
 
-    turning = _source_phasors(scenario, (np.arange(steps) - lead) * step_s)
-    stepper = Stepper(np.array(network.circuit.delays, float), turning.view(np.float64), len(probed) + 6)
+    turning = _source_phasors(scenario, np.arange(-lead, steps - lead, dtype=np.float64) * step_s)
+    stepper = Stepper(
+        np.array(network.circuit.delays, float), turning.view(np.float64), len(probed) + 6
+    )
     closed = set(network.closed)
     stepper.switch_to(equations.solve(closed, probed, network.measured_nodes))
     hz = scenario.frequency_hz + scenario.frequency_offset_hz
     stepper.settle(np.outer(turning[0], [1, -1j]).ravel(), 2 * math.pi * hz * step_s)
 
     # The integration rule spreads a switching over the step that ends on it.
-    moves = sorted((lead + int(m.time_s / step_s + 1 - 1e-9), m.closes, m.switch) for m in network.switchings)
+    moves = sorted(
+        (lead + int(m.time_s / step_s + 1 - 1e-9), m.closes, m.switch) for m in network.switchings
+    )
     watched = np.zeros(len(probed) + 6, np.bool_)
     step = 0
     while step < steps:

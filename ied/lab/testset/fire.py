@@ -89,7 +89,10 @@ class TestSet:
             frame = self._decoder.decode(data)
             if not isinstance(frame, GooseFrame):
                 continue
-            if frame.gocb_ref == self._gocb_ref and (value := frame.is_set(self._member)) is not None:
+            if (
+                frame.gocb_ref == self._gocb_ref
+                and (value := frame.is_set(self._member)) is not None
+            ):
                 self._states.append((time_ns, value))
             elif len(self.others) < 20:
                 self.others.add(frame.gocb_ref.decode(errors="backslashreplace"))
@@ -97,10 +100,13 @@ class TestSet:
 
     def _impaired(self, streams: list[SvStream], profile: Profile, asdus: int) -> list[SvStream]:
         *rest, last = (
-            replace(stream, simulated=profile.simulation, smp_synch=profile.smp_synch) for stream in streams
+            replace(stream, simulated=profile.simulation, smp_synch=profile.smp_synch)
+            for stream in streams
         )
         last.channels[:, :, 1] |= QUALITIES.get(profile.quality or "", 0)
-        last.present[::asdus] &= self._random.random(len(last.present[::asdus])) >= profile.loss_percent / 100
+        last.present[::asdus] &= (
+            self._random.random(len(last.present[::asdus])) >= profile.loss_percent / 100
+        )
         return [*rest, replace(last, delay_ns=round(profile.delay_ms * 1e6))]
 
     def _send_waveforms(self, waveforms: Waveforms, profile: Profile) -> int:

@@ -42,7 +42,9 @@ def scenario_shot(name: str, scenario: Scenario, settings: Settings, lead_in_s: 
     found_hz, set_hz = scenario.frequency_hz, settings.ied.frequency_hz
     warnings = [f"{name}: a {found_hz} Hz network, but the relay is set for {set_hz} Hz"]
     expect_trip = bool(scenario.internal_faults)
-    return Shot(name, waveforms, scenario.inception_s(), expect_trip, tuple(warnings[found_hz == set_hz :]))
+    return Shot(
+        name, waveforms, scenario.inception_s(), expect_trip, tuple(warnings[found_hz == set_hz :])
+    )
 
 
 def _states_shot(name: str, states: States, settings: Settings) -> Shot:
@@ -50,7 +52,9 @@ def _states_shot(name: str, states: States, settings: Settings) -> Shot:
     phasors = np.zeros(len(COLUMNS), np.complex128)
     pieces, starts_s, angle, elapsed_s, first = [], [], 0.0, 0.0, 0
     for state in states.state:
-        for k, key in enumerate(("local_currents_a", "local_voltages_v", "remote_currents_a", "remote_voltages_v")):
+        for k, key in enumerate(
+            ("local_currents_a", "local_voltages_v", "remote_currents_a", "remote_voltages_v")
+        ):
             if given := getattr(state, key):
                 rms, degrees = np.array(given).T
                 phasors[3 * k : 3 * k + 3] = math.sqrt(2) * rms * np.exp(1j * np.radians(degrees))
@@ -84,7 +88,11 @@ def _captured_samples(line: CapturedLine, frame_limit: int) -> Iterator[tuple[in
         frame = decoder.decode(data)
         for asdu in frame.asdus if isinstance(frame, SvFrame) else ():
             for name, end in line.settings.ends.items():
-                if frame is None or asdu.sv_id.decode(errors="replace") != end.sv_id or not frame.address.suits(end):
+                if (
+                    frame is None
+                    or asdu.sv_id.decode(errors="replace") != end.sv_id
+                    or not frame.address.suits(end)
+                ):
                     continue
                 origin = origin or ((time_ns, asdu.smp_cnt) if name == "local" else None)
                 if origin:
@@ -98,7 +106,9 @@ def decode_capture(line: CapturedLine, frame_limit: int = 2 * SAMPLE_LIMIT) -> W
     count = 0
     for number, column, reading in _captured_samples(line, frame_limit):
         if number >= SAMPLE_LIMIT:
-            raise InputError(f"the capture is over the limit of {SAMPLE_LIMIT} samples for decoding")
+            raise InputError(
+                f"the capture is over the limit of {SAMPLE_LIMIT} samples for decoding"
+            )
         if number >= len(values):
             values = np.vstack([values, np.full((number, len(COLUMNS)), np.nan)])
         if number >= 0:
@@ -118,7 +128,10 @@ def _at_rate(waveforms: Waveforms, rate_hz: int) -> Waveforms:
 
 def onset_s(waveforms: Waveforms, frequency_hz: float, least_a: float) -> float | None:
     """The last sample before the local currents first part from those of a cycle earlier."""
-    cycle, currents = round(waveforms.rate_hz / frequency_hz), waveforms.values[:, CURRENTS["local"]]
+    cycle, currents = (
+        round(waveforms.rate_hz / frequency_hz),
+        waveforms.values[:, CURRENTS["local"]],
+    )
     change = np.nan_to_num(np.abs(currents[cycle:] - currents[:-cycle])).max(axis=1, initial=0)
     quiet = max(3 * float(change[:cycle].max(initial=0)), least_a / 10)
     if not len(clear := np.flatnonzero(change > max(2 * quiet, least_a))):

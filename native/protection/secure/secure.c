@@ -50,9 +50,13 @@ struct secure *secure_create(const struct differential_config *config)
     t->cycle = (float)config->metric.samples_per_cycle;
     t->fade = s->despike.fade = expf(-3 / t->cycle);
     for (int k = 0; k < DESPIKE_WIDTH; k++)
-        s->despike.least.column[k] = quad_of(k < CLEAN_LOCAL_V ? config->pickup_a / 3 : config->has_line ? config->rated_v / 20 : INFINITY);
+        s->despike.least.column[k] = quad_of(k < CLEAN_LOCAL_V  ? config->pickup_a / 3
+                                             : config->has_line ? config->rated_v / 20
+                                                                : INFINITY);
     secure_restart(s);
-    if (history_init(&s->clean, DESPIKE_WIDTH, 3 + (config->modes.ground.earlier.first | config->modes.aerial.earlier.first)) &&
+    if (history_init(
+            &s->clean, DESPIKE_WIDTH,
+            3 + (config->modes.ground.earlier.first | config->modes.aerial.earlier.first)) &&
         history_init(&t->history, COLUMNS, (unsigned)t->cycle + 2) &&
         oscillator_init(&t->oscillator, (int)lrintf(t->cycle)) &&
         (t->correlator = correlator_create(&config->metric)))
@@ -87,13 +91,15 @@ static void smooth_and_compensate(struct secure *s, const struct despike_row *ro
         out[LOCAL + k] = t->zone.age ? (clean[k] + history_row(&s->clean, 1)[k]) / 2 : clean[k];
     }
     has_voltage = has_voltage && t->config.has_line;
-    t->zone.voltage_age = has_voltage ? t->zone.voltage_age + (t->zone.voltage_age < 8 * t->cycle) : 0;
+    t->zone.voltage_age =
+        has_voltage ? t->zone.voltage_age + (t->zone.voltage_age < 8 * t->cycle) : 0;
     if (t->zone.voltage_age <= (int)s->clean.mask) {
         out[COMPENSATED] = out[THROUGH] = out[MIDDLE_V] = out[MISMATCH_V] = quad_of(0);
         return;
     }
     struct carried local = bergeron_carry(&t->config.modes, &s->clean, CLEAN_LOCAL, CLEAN_LOCAL_V);
-    struct carried remote = bergeron_carry(&t->config.modes, &s->clean, CLEAN_REMOTE, CLEAN_REMOTE_V);
+    struct carried remote =
+        bergeron_carry(&t->config.modes, &s->clean, CLEAN_REMOTE, CLEAN_REMOTE_V);
     out[COMPENSATED] = local.current + remote.current;
     out[THROUGH] = (local.current - remote.current) / 2;
     out[MIDDLE_V] = (local.voltage + remote.voltage) / 2;
@@ -104,7 +110,9 @@ static unsigned judge(struct secure *s, quad coefficient)
 {
     struct stages *t = &s->stages;
     /* Once the residual has found a fault, its phase is named at the same sensitivity. */
-    t->pickup_a = quad_of(t->operated & PHASE_N ? fminf(t->config.pickup_a, t->config.residual_pickup_a) : t->config.pickup_a);
+    t->pickup_a =
+        quad_of(t->operated & PHASE_N ? fminf(t->config.pickup_a, t->config.residual_pickup_a)
+                                      : t->config.pickup_a);
     t->pickup_a[3] = t->config.zero_sequence ? t->config.residual_pickup_a : INFINITY;
     zone_update(t);
     unsigned operate = onset_judge(t, coefficient) | sustained_judge(t);
@@ -122,11 +130,14 @@ static enum restraint likely_reason(const struct secure *s, unsigned phases)
     const struct stages *t = &s->stages;
     const struct zone *z = &t->zone;
     const unsigned external = phases & quad_bits(onset_external(&t->onset));
-    if (external & quad_bits((z->difference_a > t->config.pickup_a + 2 * z->charging_a) & (z->difference_a > 0.2f * z->through_a)))
+    if (external & quad_bits((z->difference_a > t->config.pickup_a + 2 * z->charging_a) &
+                             (z->difference_a > 0.2f * z->through_a)))
         return RESTRAINT_CT_SATURATION;
     if (external)
         return RESTRAINT_EXTERNAL;
-    if (z->age > 2 * t->cycle && quad_bits(z->since_dead < fminf(3 * t->cycle, (float)z->age - t->cycle)) & phases & PHASES_ABC)
+    if (z->age > 2 * t->cycle &&
+        quad_bits(z->since_dead < fminf(3 * t->cycle, (float)z->age - t->cycle)) & phases &
+            PHASES_ABC)
         return RESTRAINT_ENERGISATION;
     if (s->despike.removed - s->episode.wild_before == 1)
         return RESTRAINT_WILD_SAMPLE;
@@ -135,7 +146,8 @@ static enum restraint likely_reason(const struct secure *s, unsigned phases)
     return RESTRAINT_CHARGING;
 }
 
-static void explain(struct secure *s, unsigned published, unsigned wild_before, struct verdict *verdict)
+static void explain(struct secure *s, unsigned published, unsigned wild_before,
+                    struct verdict *verdict)
 {
     struct episode *e = &s->episode;
     const float cycle = s->stages.cycle;
@@ -161,7 +173,8 @@ void secure_step(struct secure *s, const struct sample *sample, struct verdict *
 {
     const struct reading *local = &sample->end[END_LOCAL], *remote = &sample->end[END_REMOTE];
     const bool has_voltage = local->has_voltage && remote->has_voltage;
-    const unsigned published = verdict->ready ? verdict->phases : 0, wild_before = s->despike.removed;
+    const unsigned published = verdict->ready ? verdict->phases : 0,
+                   wild_before = s->despike.removed;
     struct despike_row row = {0}, ready[2];
     quad coefficient;
 
@@ -180,7 +193,8 @@ void secure_step(struct secure *s, const struct sample *sample, struct verdict *
     }
     /* The coefficient that is shown is the one that decided. */
     for (int c = 0; verdict->phases && c < CHANNELS; c++)
-        if (verdict->phases >> c & 1 && !(verdict->coefficient[c] < 0) && s->stages.onset.increments.coefficient[c] < 0)
+        if (verdict->phases >> c & 1 && !(verdict->coefficient[c] < 0) &&
+            s->stages.onset.increments.coefficient[c] < 0)
             verdict->coefficient[c] = s->stages.onset.increments.coefficient[c];
     verdict->ready = verdict->ready && s->stages.zone.age >= s->stages.cycle;
     verdict->voltage_use = s->stages.zone.voltage_use;

@@ -25,13 +25,14 @@ enum column {
 
 /* What is known of the line. zone.c keeps it up to date. */
 struct zone {
-    int age;                  /* samples since the restart, up to some cycles */
+    int age; /* samples since the restart, up to some cycles */
     struct sliding_phasor phasor[TRACKED];
     quad local_a, remote_a, difference_a, through_a; /* sizes of phasors */
-    quad since_dead;          /* samples since each phase last carried no current at either end */
+    quad since_dead; /* samples since each phase last carried no current at either end */
     bool charging_known;
-    float charging_a;         /* the peak difference of the healthy line, or a bound on it */
-    quad_mask voltage_usable;
+    float charging_a; /* the peak difference of the healthy line, or a bound on it */
+    bool voltage_plausible;
+    quad_mask voltage_usable; /* and near enough to rated for a lost VT to be ruled out */
     int voltage_age, implausible_for, plausible_for, steady_for;
     float steady_a;
     enum voltage_use voltage_use;
@@ -41,15 +42,21 @@ struct zone {
 struct onset {
     struct baseline baseline;
     quad charge, flux;
+    quad end_peak[END_COUNT];
     quad raw_peak, compensated_peak, through_peak, voltage_peak, charging_peak;
-    quad above_for, opposed_for, through_for;
-    quad external_for, external_age; /* samples left of the hold after a through current, and used */
+    quad above_for, opposed_for;
+    quad calm_a;                     /* the through current of ordinary times */
+    quad external_for, external_age; /* samples left to count as external, and since that began */
     struct correlation increments;
 };
 
 /* sustained.c: the slow stage, which needs no quiet past. */
 struct sustained {
     quad above_for;
+    struct closing {
+        bool watched;
+        quad charge, mean[2]; /* since closing, and its mean over the third and the fourth cycle */
+    } closing;
 };
 
 struct stages {
@@ -71,6 +78,9 @@ void zone_update(struct stages *stages);
 /* Each gives the channels that operate. `coefficient` is the BWMC of the measured currents. */
 unsigned onset_judge(struct stages *stages, quad coefficient);
 unsigned sustained_judge(struct stages *stages);
+
+/* shape.c: whether the last cycle of this channel's difference cannot be a saturated CT's. */
+bool shape_is_a_fault(const struct stages *stages, int channel);
 
 /* Those of `operated` in which a fault is still fed. */
 unsigned sustained_holds(const struct stages *stages);

@@ -7,7 +7,6 @@
 static const float OVERVOLTAGE = 1.4f; /* by which the charging current may rise */
 static const float SLOPE = 0.12f;      /* for errors of the CTs */
 static const float DOMINANCE = 0.2f, HOLD = 0.7f;
-static const float DWELL_LEVEL = 0.25f, DWELL_SHARE = 0.28f, PURITY = 0.8f;
 
 /* The channels whose difference, taken at this share of its size, is more than a healthy line's. */
 static quad_mask is_excessive(const struct stages *s, float share)
@@ -20,51 +19,87 @@ static quad_mask is_excessive(const struct stages *s, float share)
     /* The residual of a healthy line reaches its whole charging current when poles are open. */
     const quad_mask by_current = (z->difference_a > least + OVERVOLTAGE * z->charging_a) &
                                  (z->difference_a > DOMINANCE * quad_top(z->difference_a));
-    if (!quad_bits(z->voltage_usable))
+    if (!z->voltage_plausible)
         return by_current;
 
     /* Capacitance and reactors take no real power, however far off their data are. */
-    const struct phasor difference = z->phasor[COMPENSATED].value, voltage = z->phasor[MIDDLE_V].value;
-    quad real = phasor_dot(difference, voltage) / (phasor_size(voltage) + 1);
-    const float strongest = quad_top(quad_pick(z->voltage_usable, real, quad_of(0)))[0];
-    real[3] = fminf(strongest, phasor_size(difference)[3]);
-    const quad_mask by_power = z->voltage_usable & (real > quad_hypot(least, quad_of(0.15f * s->config.charging_a))) &
-                               (real > DOMINANCE * quad_top(phasor_size(difference))) & (z->difference_a > 0.5f * least);
+    const struct phasor difference = z->phasor[COMPENSATED].value,
+                        voltage = z->phasor[MIDDLE_V].value;
+    quad real = phasor_dot(difference, voltage) /
+                quad_max(phasor_size(voltage), quad_of(0.2f * s->config.rated_v));
+    real[3] = fminf(quad_top(real)[0], phasor_size(difference)[3]);
+    const quad_mask by_power = (real > quad_hypot(least, quad_of(0.15f * s->config.charging_a))) &
+                               (real > DOMINANCE * quad_top(phasor_size(difference))) &
+                               (z->difference_a > 0.5f * least);
     return by_current | by_power;
 }
 
 /*
- * A saturating CT is right for part of every cycle, so the difference dwells near zero and comes
- * in pulses. A fault's difference is a sine wave, which only passes through zero.
+ * Closing onto a three-phase fault looks like energising a long line, but for one thing. The offset
+ * of an inductive current leaves charge behind, which a capacitance gives back. A reactor's offset
+ * does not die away.
  */
-static bool is_a_sine(const struct stages *s, int channel)
+static bool closed_onto_all_phases(struct stages *s)
 {
-    const bool compensated = s->zone.voltage_usable[channel];
-    const float size = compensated ? phasor_size(s->zone.phasor[COMPENSATED].value)[channel] : s->zone.difference_a[channel];
-    const float count = (float)s->oscillator.cycle;
-    float dwell = 0, sum = 0, squares = 0;
-    for (unsigned back = 0; back < (unsigned)s->oscillator.cycle; back++) {
-        const quad *row = history_row(&s->history, back);
-        float x = compensated ? row[COMPENSATED][channel] : row[LOCAL][channel] + row[REMOTE][channel];
-        dwell += fabsf(x) < DWELL_LEVEL * size;
-        sum += x;
-        squares += x * x;
-    }
-    return dwell < DWELL_SHARE * count && size * size / 2 > PURITY * (squares - sum * sum / count) / count;
+    struct sustained *u = &s->sustained;
+    const struct zone *z = &s->zone;
+    const quad *now = history_row(&s->history, 0);
+    const int cycle = s->oscillator.cycle, age = (int)quad_top(z->since_dead)[0];
+    if (age == 0)
+        u->closing = (struct closing){.watched = z->age >= cycle && !z->charging_known &&
+                                                 !s->config.charging_a};
+    struct closing *c = &u->closing;
+    if (!c->watched)
+        return false;
+    c->charge += (now[LOCAL] + now[REMOTE]) * (2 * (float)M_PI / s->cycle);
+    if (age > 2 * cycle)
+        c->mean[age > 3 * cycle] += c->charge / (float)cycle;
+    if (age < 4 * cycle)
+        return false;
+    c->watched = false;
+    const float left = quad_top(quad_abs(c->mean[1]))[0], least_a = -quad_top(-z->difference_a)[0];
+    return !s->operated &&
+           least_a > fmaxf(1.5f * s->config.pickup_a, 0.7f * quad_top(z->difference_a)[0]) &&
+           left > 1.5f * quad_top(z->difference_a)[0] &&
+           quad_top(quad_abs(c->mean[1] - c->mean[0]))[0] < 0.12f * left;
 }
 
 unsigned sustained_judge(struct stages *s)
 {
     struct sustained *u = &s->sustained;
-    if (s->zone.age < s->cycle)
+    struct zone *z = &s->zone;
+    if (z->age < s->cycle)
         return 0;
+    if (closed_onto_all_phases(s)) {
+        z->charging_known = true;
+        z->charging_a = 0;
+        return PHASES_ABC;
+    }
     u->above_for = quad_count(u->above_for, is_excessive(s, 1));
-    /* So soon after a start there is no telling whether a through current came first. */
-    const unsigned doubtful = s->zone.age < 3 * s->cycle ? 0xF : quad_bits(onset_external(&s->onset));
-    unsigned operate = quad_bits(u->above_for > s->cycle / 4) & ~s->operated;
-    for (int c = 0; operate && c < CHANNELS; c++)
-        if ((operate & doubtful) >> c & 1 && !is_a_sine(s, c))
-            operate &= ~(1u << c);
+    const unsigned external = quad_bits(onset_external(&s->onset));
+    /* Charging current that is not taken out fills the gaps of a first pulse of saturation. */
+    const quad_mask blurred =
+        quad_from_bits(z->voltage_plausible ? 0 : external) & (z->difference_a < 7 * z->charging_a);
+    const quad wait = quad_pick(blurred, quad_of(1.25f * s->cycle), quad_of(s->cycle / 4));
+    const unsigned candidates = quad_bits(u->above_for > wait) & ~s->operated;
+    const unsigned lasting = quad_bits(u->above_for > 1.25f * s->cycle) & ~external;
+    /* Where one end carries nothing, there is no through current that could saturate a CT. */
+    const unsigned one_ended =
+        quad_bits(quad_min(z->local_a, z->remote_a) < 0.01f * z->difference_a) & ~external;
+    /* Saturation turns a phasor by 90 degrees at most, so ends within 60 of each other both feed.
+     */
+    const unsigned fed =
+        quad_bits((phasor_dot(z->phasor[LOCAL].value, z->phasor[REMOTE].value) >
+                   0.5f * z->local_a * z->remote_a) &
+                  (quad_min(z->local_a, z->remote_a) > s->config.pickup_a + 1.5f * z->charging_a));
+    unsigned operate = 0;
+    for (int p = 0; candidates >> p && p < PHASES; p++)
+        if (candidates >> p & 1 && ((lasting | one_ended | fed) >> p & 1 || shape_is_a_fault(s, p)))
+            operate |= 1u << p;
+    /* The residual is so sensitive that by itself it waits for calm, and for a clean sine. */
+    if (candidates & PHASE_N &&
+        (s->operated || operate || (lasting & PHASE_N && shape_is_a_fault(s, PHASES))))
+        operate |= PHASE_N;
     return operate;
 }
 

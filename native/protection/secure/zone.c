@@ -3,10 +3,10 @@
 
 /* Peak charging current of 400 km at 765 kV, open at the far end and at a high voltage. */
 static const float CHARGING_MAX_A = 2100;
-static const float DEAD_PU = 0.004f;       /* of rated current; no real line draws less */
-static const float HEAVY_PU = 3.5f;        /* a through current whose errors must not be learned */
+static const float DEAD_PU = 0.004f; /* of rated current; no real line draws less */
+static const float HEAVY_PU = 3.5f;  /* a through current whose errors must not be learned */
 static const float FORGETTING_CYCLES = 3000;
-static const float HEALTHY_V_PU = 0.5f, EXCESSIVE_V_PU = 1.8f;
+static const float HEALTHY_V_PU = 0.5f, EXCESSIVE_V_PU = 2.5f;
 
 /* A fault raises some phases and an open pole empties one, so the least live phase is healthy. */
 static float least_live_difference(const struct stages *s)
@@ -34,7 +34,8 @@ static void learn_charging(struct stages *s)
     /* A line that was live from the first sample needs no time to settle. */
     const float youngest = -quad_top(-quad_pick(dead, quad_of(INFINITY), z->since_dead))[0];
     const bool from_start = z->age <= s->cycle + 2 && youngest > s->cycle - 4;
-    const bool credible = whole && seen_a < CHARGING_MAX_A && !s->operated &&
+    const bool credible = whole && seen_a < CHARGING_MAX_A &&
+                          (!s->operated || seen_a < 0.5f * quad_top(z->difference_a)[0]) &&
                           (from_start || z->steady_for > 1.5f * s->cycle);
     if (!z->charging_known) {
         z->charging_known = credible;
@@ -56,21 +57,27 @@ static void check_voltages(struct stages *s)
     const quad local_v = phasor_size(z->phasor[LOCAL_V].value);
     const quad remote_v = phasor_size(z->phasor[REMOTE_V].value);
     const quad fault_a = quad_top(phasor_size(z->phasor[COMPENSATED].value));
-    const quad allowed_v = 0.12f * rated_v + s->config.series_ohm * (0.7f * fault_a + 0.5f * quad_top(z->through_a));
+    const quad allowed_v =
+        0.12f * rated_v + s->config.series_ohm * (0.7f * fault_a + 0.5f * quad_top(z->through_a));
     const quad_mask wrong = (phasor_size(z->phasor[MISMATCH_V].value) > allowed_v) |
                             (quad_max(local_v, remote_v) > EXCESSIVE_V_PU * rated_v);
     const bool whole = z->voltage_age > s->cycle + 8;
     const quad_mask healthy = quad_min(local_v, remote_v) > HEALTHY_V_PU * rated_v;
 
-    z->plausible_for = whole && quad_bits(wrong) & PHASES_ABC ? 0 : z->plausible_for + (z->plausible_for < 8 * s->cycle);
+    z->plausible_for = whole && quad_bits(wrong) & PHASES_ABC
+                           ? 0
+                           : z->plausible_for + (z->plausible_for < 8 * s->cycle);
     bool usable = whole && (z->plausible_for > 2 * s->cycle || z->plausible_for >= z->voltage_age);
+    z->voltage_plausible = usable;
     z->voltage_usable = usable ? healthy : (quad_mask){0};
     z->voltage_usable[3] = z->voltage_usable[0] & z->voltage_usable[1] & z->voltage_usable[2];
 
     /* A low voltage is no mystery while a fault is near, or where the phase is switched off. */
-    const quad_mask unexplained = ~healthy & (z->since_dead > s->cycle) & ~onset_external(&s->onset) &
-                                  (quad_top(quad_max(z->local_a, z->remote_a)) < 2 * s->config.rated_a);
-    bool doubtful = whole && !s->operated && (!z->plausible_for || quad_bits(unexplained) & PHASES_ABC);
+    const quad_mask unexplained =
+        ~healthy & (z->since_dead > s->cycle) & ~onset_external(&s->onset) &
+        (quad_top(quad_max(z->local_a, z->remote_a)) < 2 * s->config.rated_a);
+    bool doubtful =
+        whole && !s->operated && (!z->plausible_for || quad_bits(unexplained) & PHASES_ABC);
     z->implausible_for = doubtful ? z->implausible_for + (z->implausible_for < 8 * s->cycle) : 0;
     if (!z->voltage_age)
         z->voltage_use = VOLTAGE_MISSING;
@@ -84,8 +91,11 @@ void zone_update(struct stages *s)
 {
     struct zone *z = &s->zone;
     static const quad NOTHING[TRACKED];
-    const quad *old = z->age < s->oscillator.cycle ? NOTHING : history_row(&s->history, (unsigned)s->oscillator.cycle);
-    phasors_slide(&s->oscillator, z->phasor, history_row(&s->history, 0), old, s->config.has_line ? TRACKED : LOCAL_V);
+    const quad *old = z->age < s->oscillator.cycle
+                          ? NOTHING
+                          : history_row(&s->history, (unsigned)s->oscillator.cycle);
+    phasors_slide(&s->oscillator, z->phasor, history_row(&s->history, 0), old,
+                  s->config.has_line ? TRACKED : LOCAL_V);
     z->age += z->age < 8 * s->cycle;
 
     const struct phasor local = z->phasor[LOCAL].value, remote = z->phasor[REMOTE].value;
