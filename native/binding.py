@@ -21,6 +21,7 @@ HEADERS = [
     "engine/event.h",
     "engine/clocks.h",
     "engine/status.h",
+    "engine/trace.h",
     "engine/engine.h",
     "engine/replay.h",
     "live/histogram.h",

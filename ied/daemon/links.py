@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 
 from ied.errors import InputError, RunError
-from ied.relay.config import INPUTS
+from ied.formats.model import goose_inputs
 from ied.relay.events import Event, make_event
 from ied.relay.port import Link, Port, Wanted, find_link, require_link
 from ied.settings.relay import Settings
@@ -30,8 +30,7 @@ def wanted_on(interface: str, relays: Sequence[Settings]) -> Wanted | None:
         signal
         for settings in relays
         if interface in settings.network.goose_interfaces
-        for name in INPUTS
-        if (signal := getattr(settings.inputs, name))
+        for signal in goose_inputs(settings).values()
     ]
     if not streams and not signals:
         return None

@@ -1,11 +1,26 @@
 """The relay's IEC 61850 names."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
+from ied.settings.bus import GooseInput
 from ied.settings.relay import Settings
 
 CONTROL_BLOCK, DATA_SET = "gcbTrip", "dsTrip"
 PHASE_MASKS = {"general": 0b1111, "phsA": 1, "phsB": 2, "phsC": 4, "neut": 8}
+SIGNAL_MASKS = {"forward": 1, "reverse": 2, "permit": 4, "swing": 8}
+
+# Each element's logical node, in the order of the engine's `enum element_id`.
+ELEMENT_NODES = {
+    "87L": "PDIF1",
+    "TD32": "RDIR1",
+    "TD21": "PDIS1",
+    "POTT": "PSCH1",
+    "DTT": "PSCH2",
+    "21": "PDIS2",
+    "50": "PIOC1",
+    "51": "PTOC1",
+}
 
 
 @dataclass(frozen=True)
@@ -31,14 +46,49 @@ def go_id(settings: Settings) -> str:
     return settings.goose.go_id or f"{settings.ied.name}_TRIP"
 
 
+def enabled_elements(settings: Settings) -> list[str]:
+    scheme, overcurrent = settings.teleprotection, settings.overcurrent
+    switches = {
+        "87L": settings.remote,
+        "TD32": settings.incremental,
+        "TD21": settings.incremental and settings.incremental.reach_pu,
+        "POTT": scheme and scheme.permissive,
+        "DTT": scheme and scheme.transfer_trip,
+        "21": settings.distance,
+        "50": overcurrent and overcurrent.has_50,
+        "51": overcurrent and overcurrent.has_51,
+    }
+    return [name for name in ELEMENT_NODES if switches[name]]
+
+
 def goose_members(settings: Settings) -> list[Member]:
-    objects: list[tuple[str, str, tuple[str, ...]]] = [
-        ("PTRC1.Tr", "trip", ("general", "phsA", "phsB", "phsC", "q"))
-    ]
-    if settings.remote:
-        objects.append(("PDIF1.Op", "87L", (*PHASE_MASKS, "q")))
-    return [
-        Member(f"{name}.{attribute}", output, PHASE_MASKS.get(attribute, 0))
-        for name, output, attributes in objects
-        for attribute in attributes
-    ]
+    def activation(name: str, output: str, attributes: Iterable[str]) -> list[Member]:
+        return [Member(f"{name}.{a}", output, PHASE_MASKS.get(a, 0)) for a in attributes]
+
+    def signal(name: str, output: str, mask: int) -> list[Member]:
+        return [Member(f"{name}.general", output, mask), Member(f"{name}.q", output, 0)]
+
+    members = activation("PTRC1.Tr", "trip", ("general", "phsA", "phsB", "phsC", "q"))
+    if settings.teleprotection:  # at fixed places, so that the far end finds them by name alone
+        members += signal("PSCH1.TxPrm", "signals", SIGNAL_MASKS["permit"])
+        members += signal("PSCH1.TxTr", "transfer", PHASE_MASKS["general"])
+    for element in enabled_elements(settings):
+        if element == "TD32":
+            members += signal("RDIR1.Dir", "signals", SIGNAL_MASKS["forward"])
+            members += signal("RDIR2.Dir", "signals", SIGNAL_MASKS["reverse"])
+        else:
+            members += activation(f"{ELEMENT_NODES[element]}.Op", element, (*PHASE_MASKS, "q"))
+    return members
+
+
+def goose_inputs(settings: Settings) -> dict[str, GooseInput]:
+    """Those that are set, and those that follow from the name of the far end's relay."""
+    inputs = {}
+    if (scheme := settings.teleprotection) and scheme.remote_relay:
+        reference = f"{scheme.remote_relay}PROT/LLN0$GO${CONTROL_BLOCK}"
+        for name, member in ("permissive", 6), ("transfer_trip", 8):
+            if getattr(scheme, name):
+                inputs[name] = GooseInput(
+                    gocb_ref=reference, member=member, quality_member=member + 1
+                )
+    return inputs | {name: signal for name, signal in settings.inputs if signal}

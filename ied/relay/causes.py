@@ -68,6 +68,11 @@ STREAM: Words = {
         "one end's smpCnt jumped by {milliseconds:+.2f} ms, so equal counters are not one instant",
         "resynchronise that publisher, or stop and restart both streams",
     ),
+    "no_voltage": (
+        "the local voltage is missing, marked as bad, or went while no current changed",
+        "check the VT's fuses, and local.sv_voltages or local.record_voltages",
+    ),
+    "no_channel": ("the far end's GOOSE is missing or not valid", "see the `goose_input` event"),
     "off": ("the relay's mode is off", 'set ied.mode = "on"'),
 }
 

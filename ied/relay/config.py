@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from ied.formats import model
-from ied.relay.elements import ELEMENTS, protection_config
+from ied.relay.elements import protection_config
 from ied.relay.native import CData, ffi, lib
 from ied.settings.bus import End, GooseInput, Source
 from ied.settings.relay import Settings
 
 INPUTS = ("permissive", "transfer_trip", "breaker_closed")  # in the order of `enum input_id`
-OUTPUTS = ("trip", *ELEMENTS)  # in the order of `enum output_id`
+OUTPUTS = ("trip", "signals", "transfer", *model.ELEMENT_NODES)  # in the order of `enum output_id`
 MOD_BITS = {
     "on": lib.MOD_ON,
     "blocked": lib.MOD_BLOCKED,
@@ -26,6 +26,7 @@ class Feed:
 
     rate_hz: int
     recorded_voltages: frozenset[str] | None = None  # the ends that have them; None on a bus
+    traced: bool = False  # whether a recorder takes its samples
     source_mac: bytes = bytes.fromhex("020000000002")
 
     @property
@@ -130,11 +131,10 @@ def engine_config(settings: Settings, feed: Feed) -> CData:
             "rated_current_a": settings.local.ct_primary_a,
             "end_count": len(settings.ends),
             "end": [_end(end, name in with_voltages) for name, end in settings.ends.items()],
-            "input": [
-                _input(None if feed.recorded else getattr(settings.inputs, n)) for n in INPUTS
-            ],
+            "input": [_input(model.goose_inputs(settings).get(name)) for name in INPUTS],
             "protection": protection_config(settings, feed.rate_hz, with_voltages),
             "publisher": _publisher(settings, feed),
+            "trace_capacity": 2 * feed.rate_hz * feed.traced,
             "mod": MOD_BITS[settings.ied.mode],
             "simulation": settings.ied.simulation,
         },

@@ -12,7 +12,7 @@ class Engine:
         if not handle:
             raise MemoryError
         self.handle = ffi.gc(handle, lib.engine_destroy)
-        self.settings = settings
+        self.settings, self.feed = settings, feed
         self.translator = Translator(settings, feed, live)
         self._events = ffi.new("struct event[]", 64)
 
@@ -25,6 +25,16 @@ class Engine:
     def events_lost(self) -> int:
         return int(lib.engine_events_lost(self.handle))
 
+    def trace(self) -> bytes:
+        """The `struct trace_row`s that have gathered."""
+        rows, parts = (
+            ffi.new_allocator(should_clear_after_alloc=False)("struct trace_row[]", 1024),
+            [],
+        )
+        while count := lib.engine_trace(self.handle, rows, len(rows)):
+            parts.append(ffi.buffer(rows[0:count])[:])
+        return b"".join(parts)
+
     def status(self) -> Event:
         """Only while no other thread drives the engine."""
         raw = ffi.new("struct engine_status *")
@@ -36,6 +46,10 @@ class Engine:
 
     def set_simulation(self, on: bool) -> bool:
         return self._command(lib.COMMAND_SIMULATION, on)
+
+    def reset(self) -> bool:
+        """Drops the trip, and forgets what the elements and the alignment have learned."""
+        return self._command(lib.COMMAND_RESET, 0)
 
     def set_time_quality(self, quality: int) -> bool:
         return self._command(lib.COMMAND_TIME_QUALITY, quality)

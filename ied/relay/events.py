@@ -6,16 +6,18 @@ from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
+from ied.formats.model import ELEMENT_NODES, enabled_elements, goose_inputs
 from ied.relay import causes
-from ied.relay.config import INPUTS, MOD_BITS, Feed
-from ied.relay.elements import ELEMENTS, enabled_elements, pickup_a
+from ied.relay.config import INPUTS, MOD_BITS, OUTPUTS, Feed
+from ied.relay.distance import Phasors, best_distance
+from ied.relay.elements import pickup_a
 from ied.relay.native import CData, enum_name, lib
 from ied.settings.relay import Settings
 
 Event = dict[str, Any]
 
 ENDS = ("local", "remote")
-_ELEMENT_NAMES = tuple(ELEMENTS)
+_ELEMENT_NAMES = tuple(ELEMENT_NODES)
 _MODES = {bits: name for name, bits in MOD_BITS.items()}
 _EPOCH = datetime.fromtimestamp(0, UTC)
 
@@ -36,6 +38,11 @@ def by_phase(values: Iterable[float], digits: int) -> dict[str, float | None]:
         phase: round(value, digits) if math.isfinite(value) else None
         for phase, value in zip("ABCN", values, strict=False)
     }
+
+
+def _three(phasors: CData) -> tuple[complex, complex, complex]:
+    a, b, c = (complex(*parts) for parts in phasors)
+    return a, b, c
 
 
 def _state(cause: int) -> str:
@@ -66,13 +73,37 @@ class Translator:
 
     def _operate(self, raw: CData) -> tuple[str, str, Event]:
         element = _ELEMENT_NAMES[raw.subject]
-        fields = {"element": element, "phases": phase_letters(raw.phases)}
+        fields: Event = {"element": element, "phases": phase_letters(raw.phases)}
+        if element == "TD32":
+            fields["direction"] = "forward" if raw.code & lib.SIGNAL_FORWARD else "reverse"
+        if element == "21":
+            fields["zone"] = int(raw.figure)
         return "operate", "info", fields | (self._evidence(raw) if element == "87L" else {})
+
+    def _fault(self, raw: CData) -> tuple[str, str, Event]:
+        letters = phase_letters(raw.phases).replace("AC", "CA").replace("N", "G")
+        fields: Event = {"fault_type": "ABC" if letters.startswith("ABC") else letters}
+        ends = [
+            Phasors(*map(_three, (end.voltage_v, end.current_a, end.prefault_a)))
+            for end in raw.phasors[0 : raw.code]
+        ]
+        if ends and (line := self._settings.line):
+            frequency_hz, remote = self._settings.ied.frequency_hz, ends[1] if ends[1:] else None
+            if found := best_distance(line, frequency_hz, fields["fault_type"], ends[0], remote):
+                fields |= {"distance_km": round(found[1], 2), "method": found[0]}
+        return "fault", "info", fields
+
+    def _swing(self, raw: CData) -> tuple[str, str, Event]:
+        return (
+            "power_swing",
+            "warning" if raw.code else "info",
+            {"element": "21", "active": bool(raw.code)},
+        )
 
     def _trip(self, raw: CData) -> tuple[str, str, Event]:
         fields: Event = {
             "phases": phase_letters(raw.phases),
-            "elements": [name for k, name in enumerate(ELEMENTS) if raw.elements >> k & 1],
+            "elements": [name for k, name in enumerate(ELEMENT_NODES) if raw.elements >> k & 1],
         }
         if self._live:
             fields["latency_us"] = round(raw.latency_ns / 1e3, 1)
@@ -145,7 +176,7 @@ class Translator:
 
     def _input(self, raw: CData) -> tuple[str, str, Event]:
         name = INPUTS[raw.subject]
-        reference = getattr(self._settings.inputs, name).gocb_ref
+        reference = goose_inputs(self._settings)[name].gocb_ref
         fields: Event = {"input": name, "gocb_ref": reference, "state": _state(raw.cause)}
         if not raw.cause:
             return "goose_input", "info", fields | {"value": bool(raw.code)}
@@ -156,6 +187,10 @@ class Translator:
 
     def _mod(self, raw: CData) -> tuple[str, str, Event]:
         return "mode", "info", {"mode": _MODES[raw.code], "simulation": bool(raw.subject)}
+
+    def outputs(self, raw: CData) -> dict[str, tuple[int, int]]:
+        """Each output's bits, and its quality as GOOSE sends it."""
+        return {name: (raw.output[k], raw.quality[k]) for k, name in enumerate(OUTPUTS)}
 
     def status(self, raw: CData) -> Event:
         """The fields of a `status` event."""
@@ -181,7 +216,7 @@ class Translator:
             }
         if settings.remote:
             fields["standing_difference_a"] = by_phase(raw.difference_a, 1)
-        if used := [name for name in INPUTS if getattr(settings.inputs, name)]:
+        if used := goose_inputs(settings):
             fields["inputs"] = {name: _state(raw.input[INPUTS.index(name)]) for name in used}
         totals = ("samples_bridged", "samples_lost", "goose_frames", "st_num")
         return fields | {total: getattr(raw, total) for total in totals}

@@ -39,6 +39,7 @@ class Histogram:
 @dataclass(frozen=True)
 class Snapshot:
     relays: list[Event]
+    outputs: list[dict[str, tuple[int, int]]]  # of each relay: bits and quality, by name
     totals: dict[str, int]
     send_errno: int
     processing: Histogram
@@ -67,7 +68,7 @@ class Loop:
     ) -> None:
         """Each relay is an engine and the ports for its GOOSE. The thread starts at once."""
         self.engines = [engine for engine, _ in relays]
-        self._in_use = ports, relays
+        self._in_use = ports, [out for _, out in relays]
         handles = ffi.new("struct port *[]", [port.handle for port in ports])
         seats = ffi.new(
             "struct loop_relay[]", [(e.handle, [p.handle for p in out]) for e, out in relays]
@@ -85,6 +86,17 @@ class Loop:
     def progress(self) -> int:
         return int(lib.loop_progress(self._handle))
 
+    def replace(self, index: int, engine: Engine) -> Engine:
+        """Swaps a relay's engine between two samples, once the new one has warmed up.
+
+        Takes a tenth of a second. Returns the old engine, which may still hold events.
+        """
+        lib.loop_replace(self._handle, index, engine.handle)
+        while lib.loop_is_replacing(self._handle):
+            time.sleep(0.005)
+        old, self.engines[index] = self.engines[index], engine
+        return old
+
     def stalls(self) -> list[Stall]:
         raw = drain(lib.loop_stalls, self._handle, self._stalls)
         return [Stall(s.utc_ns, s.waited_ns, s.waiting, s.dropped) for s in raw]
@@ -98,6 +110,7 @@ class Loop:
             time.sleep(0.001)
         return Snapshot(
             [e.translator.status(raw) for e, raw in zip(self.engines, self._relays, strict=True)],
+            [e.translator.outputs(raw) for e, raw in zip(self.engines, self._relays, strict=True)],
             {
                 "frames": status.counts.frames,
                 "malformed_frames": status.counts.malformed,

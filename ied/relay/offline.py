@@ -1,12 +1,12 @@
 """Drives engines from frames or samples that are already at hand."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
 from ied.formats.capture import Frame
 from ied.formats.sv_frames import Frames
-from ied.formats.waveforms import Waveforms
+from ied.formats.waveforms import Floats, Waveforms
 from ied.relay.engine import Engine
 from ied.relay.events import Event, make_event
 from ied.relay.native import CData, drain, ffi, lib
@@ -34,6 +34,8 @@ class Replay:
         self, engines: Sequence[Engine], start_utc_ns: int = 0, keep_goose: bool = False
     ) -> None:
         self.engines = engines
+        # Sees each batch of events, while the engines pause, and may add its own.
+        self.observer: Callable[[list[Event]], Iterable[Event]] = lambda _: ()
         self.goose: list[Frame] = []  # what the engines published, if it is kept
         self._last_utc_ns = self._start_utc_ns = start_utc_ns
         self._goose_buffer = ffi.new("struct timed_frame[]", 16) if keep_goose else None
@@ -51,10 +53,20 @@ class Replay:
             self._last_utc_ns = int(frames.times_ns[-1])
             yield from self._collect()
 
-    def samples(self, *each_engine: Waveforms) -> Iterator[Event]:
+    def connect(self, delay_s: float) -> None:
+        """From now on the engines hear each other's GOOSE, this much later."""
+        if not lib.replay_connect(self._handle, round(delay_s * 1e9)):
+            raise MemoryError
+
+    def samples(self, *each_engine: Waveforms, inputs: Floats | None = None) -> Iterator[Event]:
+        """`inputs` has a column for each of the relay's inputs, NaN where it is not recorded."""
         first = each_engine[0]
+        unknown = np.full((len(first.values), lib.INPUT_COUNT), np.nan)
+        columns = [
+            part for w in each_engine for part in (w.values, unknown if inputs is None else inputs)
+        ]
         with np.errstate(over="ignore"):  # the engine takes infinity as missing
-            rows = np.hstack([w.values for w in each_engine]).astype(np.float32, order="C")
+            rows = np.hstack(columns).astype(np.float32, order="C")
         done = 0
         while done < len(rows):
             rest = ffi.from_buffer("float[]", rows[done:])
@@ -80,4 +92,5 @@ class Replay:
     def _collect(self) -> list[Event]:
         if self._goose_buffer:
             self.goose += map(copied, drain(lib.replay_goose, self._handle, self._goose_buffer))
-        return [event for engine in self.engines for event in engine.events()]
+        events = [event for engine in self.engines for event in engine.events()]
+        return [*events, *self.observer(events)]

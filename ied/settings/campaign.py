@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from ied.settings.fields import Flag, KeyProblem, Table, Text, between, one_of, whole
 
 CASE_LIMIT = 5_000_000
+LOCATORS = ("two_ended", "single_ended", "travelling_wave", "autocorrelation")
 Count = Annotated[int, whole(0, CASE_LIMIT)]
 Milliseconds = Annotated[float, between(0, 1e6)]
 
@@ -28,6 +29,9 @@ class Family(Table):
 
 class Variant(Table):
     name: Text
+    judge: Annotated[str, one_of("trip", "direction", "reach", "type", "poles")] = "trip"
+    locate: Annotated[str, one_of(*LOCATORS)] | None = None
+    pair_delay_ms: Annotated[float, between(0, 100)] | None = None
     line_data: Flag = False
     voltages: Flag = True
     set: dict[str, Any] = Field(default_factory=dict)
@@ -41,6 +45,10 @@ class Requirement(Table):
     false_trips: Count | None = None
     missed_trips: Count | None = None
     wrong_phases: Count | None = None
+    wrong_types: Count | None = None
+    refused: Count | None = None
+    mean_error_percent: Annotated[float, between(0, 100)] | None = None
+    max_error_percent: Annotated[float, between(0, 100)] | None = None
     mean_ms: Milliseconds | None = None
     max_ms: Milliseconds | None = None
 

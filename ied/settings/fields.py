@@ -117,3 +117,10 @@ Flag = Annotated[bool, BeforeValidator(_flag)]
 Text = Annotated[str, matching(r"[^\x00-\x1f]{1,255}", "text of 1 to 255 characters")]
 Reference = Annotated[str, matching(r"[ -~]{1,129}", "1 to 129 plain ASCII characters")]
 Interface = Annotated[str, matching(r"[!-.0-~]{1,15}", "an interface's name such as eth1")]
+Name = Annotated[
+    str,
+    matching(
+        r"[A-Za-z][A-Za-z0-9_]{0,57}",
+        "an IEC 61850 name: a letter, then up to 57 letters, digits or underscores",
+    ),
+]

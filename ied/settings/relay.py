@@ -7,9 +7,28 @@ from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 
 from ied.errors import InputError, StrPath
 from ied.settings.bus import End, Goose, Inputs, Network
-from ied.settings.fields import Flag, Frequency, KeyProblem, Table, between, matching, one_of, whole
+from ied.settings.fields import (
+    Flag,
+    Frequency,
+    KeyProblem,
+    Name,
+    Table,
+    Text,
+    between,
+    one_of,
+    whole,
+)
 from ied.settings.loader import load
-from ied.settings.protection import Differential, Line, Trip
+from ied.settings.protection import (
+    Differential,
+    Distance,
+    Incremental,
+    Line,
+    Overcurrent,
+    PhaseSelection,
+    Teleprotection,
+    Trip,
+)
 
 RATE_MIN_HZ, RATE_MAX_HZ = 400, 15_360
 WINDOW_MIN, WINDOW_MAX = 4, 512
@@ -17,13 +36,7 @@ MODES = ("on", "blocked", "test", "test_blocked", "off")
 
 
 class Ied(Table):
-    name: Annotated[
-        str,
-        matching(
-            r"[A-Za-z][A-Za-z0-9_]{0,57}",
-            "an IEC 61850 name: a letter, then up to 57 letters, digits or underscores",
-        ),
-    ] = "LINE1"
+    name: Name = "LINE1"
     frequency_hz: Frequency
     sample_rate_hz: Annotated[int, whole(RATE_MIN_HZ, RATE_MAX_HZ)] | None = None
     mode: Annotated[str, one_of(*MODES)] = "on"
@@ -42,6 +55,15 @@ class Log(Table):
     status_interval_s: Annotated[float, between(0.05, 86_400)] = 5
 
 
+class Recorder(Table):
+    directory: Text = "records"
+    before_s: Annotated[float, between(0.02, 10)] = 0.2
+    after_s: Annotated[float, between(0.02, 30)] = 0.3
+    revision: Annotated[str, one_of("2013", "1999")] = "2013"
+    on_pickup: Flag = True
+    keep_records: Annotated[int, whole(1, 1_000_000)] | None = None
+
+
 class Settings(Table):
     ied: Ied
     network: Network = Field(default_factory=Network)
@@ -49,6 +71,12 @@ class Settings(Table):
     remote: End | None = None
     line: Line | None = None
     differential: Differential = Field(default_factory=Differential)
+    incremental: Incremental | None = None
+    teleprotection: Teleprotection | None = None
+    phase_selection: PhaseSelection | None = None
+    distance: Distance | None = None
+    overcurrent: Overcurrent | None = None
+    recorder: Recorder | None = None
     trip: Trip = Field(default_factory=Trip)
     goose: Goose = Field(default_factory=Goose)
     inputs: Inputs = Field(default_factory=Inputs)
@@ -100,6 +128,28 @@ class Settings(Table):
         self._source = (info.context or {}).get("source", self._source)
         if self.remote and self.ied.sample_rate_hz:
             self.window(self.ied.sample_rate_hz)
+        by_angle = self.phase_selection and self.phase_selection.method == "angle"
+        for table, used in (
+            ("incremental", self.incremental),
+            ("distance", self.distance),
+            ("phase_selection", by_angle),
+        ):
+            if used and not self.line:
+                raise KeyProblem(table, "needs a [line] table")
+        if scheme := self.teleprotection:
+            if scheme.permissive and not self.incremental:
+                raise KeyProblem(
+                    "teleprotection", "needs an [incremental] table, for TD32's direction"
+                )
+            if scheme.remote_relay == self.ied.name:
+                raise KeyProblem("teleprotection.remote_relay", "must be the other end's name")
+            for name in "permissive", "transfer_trip":
+                if getattr(scheme, name) and not (
+                    scheme.remote_relay or getattr(self.inputs, name)
+                ):
+                    raise KeyProblem(
+                        "teleprotection.remote_relay", f"is needed, or else [inputs.{name}]"
+                    )
         return self
 
 

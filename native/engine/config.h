@@ -30,8 +30,6 @@ struct end_config {
     float volts_per_count;
 };
 
-enum input_id { INPUT_PERMISSIVE, INPUT_TRANSFER_TRIP, INPUT_BREAKER, INPUT_COUNT };
-
 struct input_config {
     struct source_config source;
     int value_at, quality_at;
@@ -40,7 +38,9 @@ struct input_config {
 /* The engine's outputs are words of bits, and a data set member shows one bit or one quality. */
 enum output_id {
     OUTPUT_TRIP,
-    OUTPUT_ELEMENT, /* plus the element's id */
+    OUTPUT_SIGNALS,  /* SIGNAL_FORWARD and the others */
+    OUTPUT_TRANSFER, /* the trip, unless it came from the far end */
+    OUTPUT_ELEMENT,  /* plus the element's id */
     OUTPUT_COUNT = OUTPUT_ELEMENT + ELEMENT_COUNT,
 };
 
@@ -73,6 +73,7 @@ struct engine_config {
     struct input_config input[INPUT_COUNT];
     struct protection_config protection;
     struct publisher_config publisher;
+    size_t trace_capacity; /* rows; 0 where nothing is recorded */
     unsigned mod;
     bool simulation; /* LPHD.Sim */
 };

@@ -3,14 +3,27 @@
 
 #include "engine/state.h"
 
-static bool is_on(const struct engine *e, int id, bool two_ended)
+static bool is_on(const struct engine *e, int id, enum feed feed)
 {
-    return e->stage[id].element && ELEMENTS[id]->two_ended == two_ended;
+    return e->stage[id].element && ELEMENTS[id]->feed == feed;
+}
+
+static bool may_trip(const struct engine *e)
+{
+    return !e->standby && !(e->config.mod & (MOD_BLOCKED | MOD_OFF));
+}
+
+static unsigned signals(const struct engine *e)
+{
+    unsigned all = 0;
+    for (int id = 0; id < ELEMENT_COUNT; id++)
+        all |= e->stage[id].verdict.signals;
+    return may_trip(e) ? all : all & ~(unsigned)SIGNAL_PERMIT;
 }
 
 static void publish(struct engine *e)
 {
-    const unsigned mod = e->config.mod;
+    const unsigned mod = e->config.mod, tripping = trip_elements(&e->trip);
     const uint16_t marks = (mod & MOD_TEST ? GOOSE_TEST : 0) | //
                            (mod & MOD_BLOCKED ? GOOSE_OPERATOR_BLOCKED : 0);
     struct outputs *out = &e->outputs;
@@ -19,13 +32,18 @@ static void publish(struct engine *e)
     /* An output that is up stays valid, or subscribers would ignore the rest of its pulse. */
     for (int id = 0; id < ELEMENT_COUNT; id++) {
         bool working = e->stage[id].element && !e->stage[id].block.cause;
-        protecting |= working;
+        protecting |= working && !ELEMENTS[id]->only_advises && ELEMENTS[id]->feed != FEED_INPUTS;
         out->bits[OUTPUT_ELEMENT + id] = e->trip.held[id];
         out->quality[OUTPUT_ELEMENT + id] =
             marks | (working || e->trip.held[id] ? 0 : GOOSE_INVALID);
     }
     out->bits[OUTPUT_TRIP] = e->trip.poles;
     out->quality[OUTPUT_TRIP] = marks | (protecting || e->trip.poles ? 0 : GOOSE_INVALID);
+    out->bits[OUTPUT_SIGNALS] = signals(e);
+    out->quality[OUTPUT_SIGNALS] = out->quality[OUTPUT_ELEMENT + ELEMENT_TD32];
+    /* Two relays that returned each other's transfer trip would hold it for ever. */
+    out->bits[OUTPUT_TRANSFER] = tripping & ~(1u << ELEMENT_DTT) ? e->trip.poles : 0;
+    out->quality[OUTPUT_TRANSFER] = marks | (mod & MOD_OFF ? GOOSE_INVALID : 0);
     publisher_update(&e->publisher, out, &e->clocks);
 }
 
@@ -44,17 +62,25 @@ static struct event with_evidence(const struct engine *e, struct event event)
 static void conclude(struct engine *e, const unsigned fresh[ELEMENT_COUNT], double time_s)
 {
     const unsigned before = e->trip.poles;
-    trip_decide(&e->trip, !(e->config.mod & (MOD_BLOCKED | MOD_OFF)), e->clocks.now_ns);
+    e->trip.open = e->local.open;
+    trip_decide(&e->trip, may_trip(e), e->clocks.now_ns);
     publish(e);
 
-    for (int id = 0; id < ELEMENT_COUNT; id++)
-        if (fresh[id])
-            report(&e->reporter, with_evidence(e, (struct event){.kind = EVENT_OPERATE,
-                                                                 .subject = id,
-                                                                 .phases = fresh[id],
-                                                                 .time_s = time_s}));
+    for (int id = 0; id < ELEMENT_COUNT; id++) {
+        if (!fresh[id])
+            continue;
+        e->summary.operated |= !ELEMENTS[id]->only_advises;
+        report(&e->reporter,
+               with_evidence(e, (struct event){.kind = EVENT_OPERATE,
+                                               .subject = id,
+                                               .code = (int)e->stage[id].verdict.signals,
+                                               .figure = e->stage[id].verdict.zone,
+                                               .phases = fresh[id],
+                                               .time_s = time_s}));
+    }
     if (e->trip.poles & ~before) {
         e->trips += !before;
+        measurands_expect_open(&e->local, e->trip.poles);
         report(&e->reporter, with_evidence(e, (struct event){.kind = EVENT_TRIP,
                                                              .phases = e->trip.poles,
                                                              .elements = trip_elements(&e->trip),
@@ -64,35 +90,70 @@ static void conclude(struct engine *e, const unsigned fresh[ELEMENT_COUNT], doub
     } else if (before && !e->trip.poles) {
         report(&e->reporter, (struct event){.kind = EVENT_TRIP_RESET, .time_s = NAN});
     }
+    condition_change(&e->swing, &e->reporter, CAUSE_NONE, !!(signals(e) & SIGNAL_SWING), time_s,
+                     NAN);
+    if (e->trace)
+        trace_state(e, time_s);
+}
+
+static double newest_time_s(const struct engine *e)
+{
+    return engine_time_s(e, e->end[END_LOCAL].stream.newest);
 }
 
 void decide_outputs(struct engine *e, double time_s)
 {
-    conclude(e, (unsigned[ELEMENT_COUNT]){0}, time_s);
+    /* A trip always has a time, also one that waited in vain for its phase to be named. */
+    bool rises = !e->trip.poles && trip_elements(&e->trip);
+    conclude(e, (unsigned[ELEMENT_COUNT]){0}, isnan(time_s) && rises ? newest_time_s(e) : time_s);
 }
 
 void decide_timers(struct engine *e)
 {
-    if (trip_age(&e->trip, e->clocks.bus_ns) || (e->trip.poles && !trip_elements(&e->trip)))
+    bool dropped = trip_age(&e->trip, e->clocks.bus_ns);
+    struct trip trial = e->trip;
+    if (dropped || ((e->trip.poles || trip_elements(&e->trip)) &&
+                    trip_decide(&trial, may_trip(e), e->clocks.now_ns)))
         decide_outputs(e, NAN);
 }
 
-void decide_block(struct engine *e, bool two_ended, enum cause cause, enum end end, double time_s,
+void decide_restart(struct engine *e, enum feed feed)
+{
+    if (feed == FEED_LOCAL) {
+        summary_finish(e);
+        measurands_restart(&e->local);
+    }
+    for (int id = 0; id < ELEMENT_COUNT; id++)
+        if (is_on(e, id, feed)) {
+            ELEMENTS[id]->restart(e->stage[id].element);
+            e->stage[id].verdict.signals = 0;
+        }
+}
+
+/* True if that is news for the outputs. */
+static bool block(struct engine *e, int id, enum cause cause, enum end end, double time_s,
+                  double figure)
+{
+    struct stage *stage = &e->stage[id];
+    bool was_working = !stage->block.cause;
+    stage->verdict.signals = 0;
+    /* The gap that an outage leaves behind is part of that outage. */
+    if (was_working || cause != CAUSE_SAMPLES_LOST)
+        condition_change(&stage->block, &e->reporter, cause, end, time_s, figure);
+    return was_working;
+}
+
+void decide_block(struct engine *e, enum feed feed, enum cause cause, enum end end, double time_s,
                   double figure, bool restart)
 {
     bool changed = false;
-    for (int id = 0; id < ELEMENT_COUNT; id++) {
-        struct stage *stage = &e->stage[id];
-        if (!is_on(e, id, two_ended))
-            continue;
-        if (restart)
-            ELEMENTS[id]->restart(stage->element);
-        /* The gap that an outage leaves behind is part of that outage. */
-        if (cause == CAUSE_SAMPLES_LOST && stage->block.cause)
-            continue;
-        changed |= !stage->block.cause;
-        condition_change(&stage->block, &e->reporter, cause, end, time_s, figure);
-    }
+    if (restart)
+        decide_restart(e, feed);
+    else if (feed == FEED_LOCAL)
+        summary_finish(e);
+    for (int id = 0; id < ELEMENT_COUNT; id++)
+        if (is_on(e, id, feed))
+            changed |= block(e, id, cause, end, time_s, figure);
     if (changed)
         decide_outputs(e, time_s);
 }
@@ -110,28 +171,85 @@ static void pass_on_notices(struct engine *e, struct stage *stage, double time_s
                                             .time_s = time_s});
 }
 
-void decide_sample(struct engine *e, bool two_ended, const struct sample *sample, double time_s,
-                   bool measured)
+static bool is_in_service(const struct engine *e, int id)
 {
+    const struct stage *differential = &e->stage[ELEMENT_87L];
+    return !e->config.protection.as_backup[id] || !differential->element ||
+           differential->block.cause;
+}
+
+static void step_elements(struct engine *e, enum feed feed, const struct sample *sample,
+                          double time_s, bool measured)
+{
+    struct situation situation = {
+        .sample = sample, .local = &e->local, .direction = &e->stage[ELEMENT_TD32].verdict};
     unsigned fresh[ELEMENT_COUNT] = {0};
     bool changed = false;
+
+    for (int id = 0; id < INPUT_COUNT; id++) {
+        situation.input[id].valid = !e->input[id].cause;
+        situation.input[id].value = e->input[id].value;
+    }
     for (int id = 0; id < ELEMENT_COUNT; id++) {
         struct stage *stage = &e->stage[id];
-        if (!is_on(e, id, two_ended))
+        struct verdict *verdict = &stage->verdict;
+        if (!is_on(e, id, feed))
             continue;
-        ELEMENTS[id]->step(stage->element, sample, &stage->verdict);
+        const unsigned signals_before = verdict->signals;
+        ELEMENTS[id]->step(stage->element, &situation, verdict);
         pass_on_notices(e, stage, time_s);
+        changed |= verdict->signals != signals_before;
+        if (verdict->lacks) {
+            /* A channel is given time to come up before it is missed. */
+            enum cause cause = verdict->lacks == NEED_VOLTAGE ? CAUSE_NO_VOLTAGE : CAUSE_NO_CHANNEL;
+            const struct input *channel =
+                &e->input[id == ELEMENT_DTT ? INPUT_TRANSFER_TRIP : INPUT_PERMISSIVE];
+            bool starting = channel->cause == CAUSE_STARTING ||
+                            (stage->block.cause == CAUSE_STARTING && channel->heard &&
+                             e->local.age < 4 * e->local.config.cycle);
+            const unsigned signals_now = verdict->signals;
+            if (cause == CAUSE_NO_VOLTAGE || !starting)
+                changed |= block(e, id, cause, END_COUNT, time_s, NAN);
+            verdict->signals = signals_now;
+            continue;
+        }
         /* An interpolated sample keeps the windows whole, but nothing operates on one. */
-        if (!stage->verdict.ready || !measured)
+        if (!verdict->ready || !measured)
             continue;
         if (stage->block.cause) {
             condition_change(&stage->block, &e->reporter, CAUSE_NONE, END_COUNT, time_s, NAN);
             changed = true;
         }
-        if (stage->verdict.phases)
-            fresh[id] = trip_operate(&e->trip, id, stage->verdict.phases, e->clocks.bus_ns);
+        if (verdict->phases && is_in_service(e, id))
+            fresh[id] = trip_operate(&e->trip, id, verdict->phases, e->clocks.bus_ns);
         changed |= fresh[id] != 0;
     }
     if (changed)
         conclude(e, fresh, time_s);
+}
+
+void decide_sample(struct engine *e, enum feed feed, const struct sample *sample, int64_t index,
+                   bool measured)
+{
+    const double time_s = engine_time_s(e, index);
+    if (feed == FEED_BOTH_ENDS) {
+        step_elements(e, feed, sample, time_s, measured);
+        summary_pair(e, sample, index);
+        return;
+    }
+    const struct input *breaker = &e->input[INPUT_BREAKER];
+    struct despike_row rows[2];
+    e->local.breaker_open = !breaker->cause && !breaker->value;
+    for (int k = 0, count = measurands_clean(&e->local, &sample->end[END_LOCAL], rows); k < count;
+         k++) {
+        measurands_update(&e->local, &rows[k]);
+        step_elements(e, feed, sample, time_s, measured);
+        summary_local(e, index - e->local.despike.holding - (count - 1 - k));
+    }
+}
+
+void decide_inputs(struct engine *e)
+{
+    if (e->stage[ELEMENT_DTT].element && !(e->config.mod & MOD_OFF))
+        step_elements(e, FEED_INPUTS, NULL, newest_time_s(e), true);
 }

@@ -25,6 +25,9 @@ void engine_destroy(struct engine *e)
             ELEMENTS[id]->destroy(e->stage[id].element);
     for (int end = 0; end < END_COUNT; end++)
         free(e->end[end].stream.slots);
+    measurands_release(&e->local);
+    free(e->summary.pairs.rows);
+    free(e->trace);
     free(e->reporter.queue);
     free(e->commands);
     free(e);
@@ -64,6 +67,11 @@ static bool init_elements(struct engine *e)
 {
     const struct protection_config *config = &e->config.protection;
     trip_init(&e->trip, config);
+    e->swing = condition(EVENT_SWING, 0, CAUSE_NONE);
+    if (!measurands_init(&e->local, &config->local) || !summary_init(e) ||
+        (e->config.trace_capacity &&
+         !(e->trace = queue_create(e->config.trace_capacity, sizeof(struct trace_row)))))
+        return false;
     for (int id = 0; id < ELEMENT_COUNT; id++) {
         e->stage[id].block = condition(EVENT_BLOCK, id, CAUSE_STARTING);
         e->stage[id].fallback = condition(EVENT_FALLBACK, id, CAUSE_NONE);
@@ -96,8 +104,17 @@ struct engine *engine_create(const struct engine_config *config)
 
 static void block_if_off(struct engine *e)
 {
-    for (int two_ended = 0; e->config.mod & MOD_OFF && two_ended < 2; two_ended++)
-        decide_block(e, two_ended, CAUSE_OFF, END_COUNT, NAN, NAN, true);
+    for (enum feed feed = 0; e->config.mod & MOD_OFF && feed <= FEED_INPUTS; feed++)
+        decide_block(e, feed, CAUSE_OFF, END_COUNT, NAN, NAN, true);
+}
+
+static void start_afresh(struct engine *e)
+{
+    unsigned poles = e->trip.poles;
+    trip_init(&e->trip, &e->config.protection);
+    e->trip.poles = poles; /* so that its end is reported */
+    for (enum feed feed = 0; feed <= FEED_INPUTS; feed++)
+        decide_restart(e, feed);
 }
 
 static void obey(struct engine *e, struct command command)
@@ -106,14 +123,15 @@ static void obey(struct engine *e, struct command command)
     case COMMAND_TIME_QUALITY:
         e->publisher.time_quality = (uint8_t)command.value;
         return;
+    case COMMAND_RESET:
+        start_afresh(e);
+        alignment_forget(&e->alignment);
+        decide_outputs(e, NAN);
+        return;
     case COMMAND_MOD:
         /* What operated under test or blocked must not trip for real once that ends. */
-        if (command.value != e->config.mod) {
-            trip_init(&e->trip, &e->config.protection);
-            for (int id = 0; id < ELEMENT_COUNT; id++)
-                if (e->stage[id].element)
-                    ELEMENTS[id]->restart(e->stage[id].element);
-        }
+        if (command.value != e->config.mod)
+            start_afresh(e);
         e->config.mod = command.value;
         break;
     case COMMAND_SIMULATION:
@@ -149,6 +167,31 @@ void engine_start(struct engine *e, struct sender sender, const struct clocks *c
     decide_outputs(e, NAN);
 }
 
+void engine_stand_by(struct engine *e, const struct clocks *clocks)
+{
+    e->standby = true;
+    engine_start(e, (struct sender){0}, clocks);
+}
+
+void engine_succeed(struct engine *e, const struct engine *old, const struct clocks *clocks)
+{
+    const struct stream *was = &old->end[END_LOCAL].stream;
+    struct stream *is = &e->end[END_LOCAL].stream;
+    if (was->running && is->running)
+        is->origin =
+            is->newest - llrint(engine_time_s(old, was->newest) * e->config.sample_rate_hz);
+    for (int end = 0; end < END_COUNT; end++)
+        if (e->end[end].counts.samples && old->end[end].counts.samples > e->end[end].counts.samples)
+            e->end[end].counts = old->end[end].counts;
+    e->clocks = *clocks;
+    e->standby = false;
+    e->trips = old->trips;
+    e->trip.poles = old->trip.poles;
+    e->trip.rose_ns = old->trip.rose_ns;
+    publisher_succeed(&e->publisher, &old->publisher);
+    decide_outputs(e, NAN);
+}
+
 static void flush_conditions(struct engine *e, bool regardless)
 {
     for (int end = 0; end < END_COUNT; end++) {
@@ -161,6 +204,7 @@ static void flush_conditions(struct engine *e, bool regardless)
     }
     for (int id = 0; id < INPUT_COUNT; id++)
         condition_flush(&e->input_state[id], &e->reporter, regardless);
+    condition_flush(&e->swing, &e->reporter, regardless);
     condition_flush(&e->wiring, &e->reporter, regardless);
 }
 
@@ -171,6 +215,7 @@ int64_t engine_tick(struct engine *e, const struct clocks *clocks)
     tracks_advance(e, clocks->bus_ns);
     intake_supervise(e);
     tracks_supervise(e);
+    decide_inputs(e);
     decide_timers(e);
     publisher_repeat(&e->publisher, clocks);
     flush_conditions(e, false);
@@ -181,6 +226,7 @@ void engine_stop(struct engine *e, const struct clocks *clocks)
 {
     e->clocks = *clocks;
     tracks_advance(e, NEVER);
+    summary_finish(e);
     /* An input that ends early must still explain why nothing was decided. */
     e->started_ns = LONG_AGO;
     intake_supervise(e);
@@ -240,6 +286,11 @@ size_t engine_events(struct engine *e, struct event *events, size_t limit)
     return queue_drain(e->reporter.queue, events, limit);
 }
 
+size_t engine_trace(struct engine *e, struct trace_row *rows, size_t limit)
+{
+    return e->trace ? queue_drain(e->trace, rows, limit) : 0;
+}
+
 uint64_t engine_events_lost(const struct engine *e)
 {
     return atomic_load_explicit(&e->reporter.lost, memory_order_relaxed);
@@ -247,5 +298,6 @@ uint64_t engine_events_lost(const struct engine *e)
 
 bool engine_is_backed_up(struct engine *e)
 {
-    return !queue_reserve(e->reporter.queue, REPORT_CAPACITY / 2);
+    return !queue_reserve(e->reporter.queue, REPORT_CAPACITY / 2) ||
+           (e->trace && !queue_reserve(e->trace, e->config.trace_capacity / 2));
 }

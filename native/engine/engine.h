@@ -1,10 +1,11 @@
 /*
  * One relay. It does no I/O: frames or samples and the time go in, frames and events come out.
- * One thread drives it; another may call engine_command() and engine_events().
+ * One thread drives it; another may call engine_command(), engine_events() and engine_trace().
  */
 #pragma once
 #include "engine/clocks.h"
 #include "engine/status.h"
+#include "engine/trace.h"
 
 struct engine;
 
@@ -14,7 +15,7 @@ struct sender {
     void *context;
 };
 
-enum command_kind { COMMAND_MOD, COMMAND_SIMULATION, COMMAND_TIME_QUALITY };
+enum command_kind { COMMAND_MOD, COMMAND_SIMULATION, COMMAND_TIME_QUALITY, COMMAND_RESET };
 
 struct command {
     enum command_kind kind;
@@ -32,6 +33,14 @@ void engine_destroy(struct engine *engine);
 /* Publishes the first state. Call it before any frame, sample or tick. */
 void engine_start(struct engine *engine, struct sender sender, const struct clocks *clocks);
 
+/*
+ * New settings take over with no blind moment. Their engine first listens in standby, where it
+ * sends nothing and cannot trip. It then succeeds the old one, whose outputs and counts it carries
+ * on.
+ */
+void engine_stand_by(struct engine *engine, const struct clocks *clocks);
+void engine_succeed(struct engine *engine, const struct engine *old, const struct clocks *clocks);
+
 /* Decides on the samples in hand, then publishes a last state: no trip, and invalid. */
 void engine_stop(struct engine *engine, const struct clocks *clocks);
 
@@ -39,7 +48,11 @@ void engine_stop(struct engine *engine, const struct clocks *clocks);
 void engines_frame(struct engine *const *engines, size_t count, struct span frame, int stripped_tci,
                    const struct clocks *clocks, struct bus_counts *counts);
 
-/* One instant of a record: IA IB IC VA VB VC of each end, into the line, NaN where missing. */
+/*
+ * One instant of a record: IA IB IC VA VB VC of each end, into the line, then each input as 0 or 1.
+ * What is missing is NaN.
+ */
+enum { SAMPLE_WIDTH = END_COUNT * 2 * PHASES + INPUT_COUNT };
 void engine_sample(struct engine *engine, int64_t index, const float *values,
                    const struct clocks *clocks);
 
@@ -55,6 +68,7 @@ void engine_status(const struct engine *engine, struct engine_status *status);
 bool engine_command(struct engine *engine, struct command command);
 
 size_t engine_events(struct engine *engine, struct event *events, size_t limit);
+size_t engine_trace(struct engine *engine, struct trace_row *rows, size_t limit);
 uint64_t engine_events_lost(const struct engine *engine);
 
 /* True once the caller should collect events before it feeds more. */

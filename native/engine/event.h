@@ -25,10 +25,12 @@ enum cause {
     CAUSE_COUNTER_JUMP,
     CAUSE_NEEDS_COMMISSIONING,
     CAUSE_OFF,
+    CAUSE_NO_VOLTAGE,
+    CAUSE_NO_CHANNEL,
 };
 
 enum event_kind {
-    EVENT_OPERATE,
+    EVENT_OPERATE, /* subject: an element; code: its signals; figure: its zone */
     EVENT_TRIP,
     EVENT_TRIP_RESET,
     EVENT_STREAM,     /* subject: an end */
@@ -36,9 +38,16 @@ enum event_kind {
     EVENT_BLOCK,      /* subject: an element; code: the end at fault, or END_COUNT for neither */
     EVENT_RESTRAINED, /* code: an `enum restraint` */
     EVENT_FALLBACK,   /* subject: an element; code: an `enum voltage_use` */
+    EVENT_FAULT,      /* phases: with PHASE_N for ground; code: the ends whose phasors are known */
+    EVENT_SWING,      /* code: whether there is one */
     EVENT_WIRING,     /* code: see agreement.h */
     EVENT_INPUT,      /* subject: an input; code: its value */
     EVENT_MOD,        /* code: Mod; subject: LPHD.Sim */
+};
+
+/* Peak values, as real and imaginary parts. */
+struct fault_phasors {
+    float voltage_v[PHASES][2], current_a[PHASES][2], prefault_a[PHASES][2];
 };
 
 struct event {
@@ -53,4 +62,5 @@ struct event {
     double time_s; /* NaN unless a sample caused it */
     double figure; /* the measurement behind the cause, if there is one */
     float coefficient[CHANNELS], difference_a[CHANNELS];
+    struct fault_phasors phasors[END_COUNT];
 };

@@ -61,6 +61,8 @@ static void take_sv(struct engine *e, const struct envelope *envelope,
 static void report_input(struct engine *e, int id)
 {
     const struct input *in = &e->input[id];
+    if (e->trace && !condition_is(&e->input_state[id], in->cause, in->value))
+        trace_state(e, NAN);
     condition_change(&e->input_state[id], &e->reporter, in->cause, in->value, NAN, in->figure);
 }
 
@@ -74,6 +76,7 @@ static void take_goose(struct engine *e, const struct envelope *envelope,
         input_take(&e->input[id], &e->config, message, envelope->simulated || message->simulation,
                    clocks->bus_ns);
         report_input(e, id);
+        decide_inputs(e);
     }
 }
 
@@ -111,6 +114,14 @@ void engine_sample(struct engine *e, int64_t index, const float *values,
                    const struct clocks *clocks)
 {
     e->clocks = *clocks;
+    for (int id = 0; id < INPUT_COUNT; id++) {
+        float value = values[SAMPLE_WIDTH - INPUT_COUNT + id];
+        if (isnan(value) || !e->config.input[id].source.name.size)
+            continue;
+        e->input[id] = (struct input){e->input[id].config, value != 0, .heard = true,
+                                      .expires_ns = clocks->bus_ns + e->timeout_ns};
+        report_input(e, id);
+    }
     for (int end = 0; end < e->config.end_count; end++, values += 2 * PHASES) {
         struct subscription *s = &e->end[end];
         struct slot slot = {.index = index, .arrival_ns = clocks->bus_ns};
@@ -123,6 +134,7 @@ void engine_sample(struct engine *e, int64_t index, const float *values,
         filed(e, end, &slot, false);
     }
     tracks_advance(e, clocks->bus_ns);
+    decide_inputs(e);
 }
 
 void intake_supervise(struct engine *e)

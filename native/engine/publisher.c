@@ -59,13 +59,22 @@ static void transmit(struct publisher *p, uint32_t interval_ms, const struct clo
     p->frames++;
 }
 
+void publisher_succeed(struct publisher *p, const struct publisher *old)
+{
+    p->sender = old->sender;
+    p->message.st_num = old->message.st_num;
+    p->frames = old->frames;
+    p->current = false;
+}
+
 void publisher_update(struct publisher *p, const struct outputs *outputs,
                       const struct clocks *clocks)
 {
     uint8_t data[sizeof p->data];
     size_t size = encode_members(p->config, outputs, data);
-    if (p->message.st_num && memcmp(data, p->data, size) == 0)
+    if (p->current && memcmp(data, p->data, size) == 0)
         return;
+    p->current = true;
     memcpy(p->data, data, size);
     p->message.st_num = successor(p->message.st_num);
     p->message.sq_num = 0;

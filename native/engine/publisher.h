@@ -13,6 +13,7 @@ struct publisher {
     const struct publisher_config *config;
     struct sender sender;
     struct goose_message message;
+    bool current; /* `data` has been sent */
     uint8_t time_quality;
     uint32_t interval_ms; /* from the last frame to the next */
     int64_t due_ns;
@@ -24,6 +25,9 @@ struct publisher {
 
 /* False if the message would not fit in a frame. */
 bool publisher_init(struct publisher *publisher, const struct publisher_config *config);
+
+/* Carries on the other's numbering. The next update is a new state, whatever it holds. */
+void publisher_succeed(struct publisher *publisher, const struct publisher *old);
 
 /* Sends a new state at once if the data set has changed. */
 void publisher_update(struct publisher *publisher, const struct outputs *outputs,

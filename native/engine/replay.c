@@ -12,28 +12,35 @@
 #define SILENCE_MAX_NS (20 * SECOND)
 /* A few frames from the past are out of order. More in a row mean that the clock was set back. */
 #define STEP_BACK_NS (50 * MS)
-enum { STEP_BACK_FRAMES = 8, GOOSE_CAPACITY = 1024, ROW = END_COUNT * 2 * PHASES };
+enum { STEP_BACK_FRAMES = 8, GOOSE_CAPACITY = 1024, IN_FLIGHT_CAPACITY = 64 };
 
 struct replay {
     struct clocks clocks; /* the steady ones start at 0 */
     int64_t zero_utc_ns, due_ns;
     int frames_behind;
     struct bus_counts counts;
-    struct queue *goose;
+    struct queue *goose, *in_flight;
+    int64_t delay_ns;
     size_t count;
     struct engine *engines[];
 };
 
+static void enqueue(struct queue *queue, struct span frame, int64_t time_ns)
+{
+    struct timed_frame *kept = queue ? queue_reserve(queue, 0) : NULL;
+    if (kept) {
+        kept->time_ns = time_ns;
+        kept->size = (uint32_t)frame.size;
+        memcpy(kept->data, frame.data, frame.size);
+        queue_commit(queue);
+    }
+}
+
 static int64_t keep(void *context, struct span frame)
 {
     struct replay *r = context;
-    struct timed_frame *kept = r->goose ? queue_reserve(r->goose, 0) : NULL;
-    if (kept) {
-        kept->time_ns = r->clocks.utc_ns;
-        kept->size = (uint32_t)frame.size;
-        memcpy(kept->data, frame.data, frame.size);
-        queue_commit(r->goose);
-    }
+    enqueue(r->goose, frame, r->clocks.utc_ns);
+    enqueue(r->in_flight, frame, r->clocks.now_ns + r->delay_ns);
     return r->clocks.now_ns;
 }
 
@@ -61,14 +68,22 @@ struct replay *replay_create(struct engine *const *engines, size_t count, int64_
     return r;
 }
 
+bool replay_connect(struct replay *r, int64_t delay_ns)
+{
+    r->delay_ns = delay_ns;
+    return (r->in_flight = queue_create(IN_FLIGHT_CAPACITY * r->count, sizeof(struct timed_frame)));
+}
+
 void replay_destroy(struct replay *r)
 {
-    if (r)
-        free(r->goose);
+    if (!r)
+        return;
+    free(r->goose);
+    free(r->in_flight);
     free(r);
 }
 
-static void run_until(struct replay *r, int64_t now_ns)
+static void tick_until(struct replay *r, int64_t now_ns)
 {
     const int64_t last_ns = r->clocks.now_ns + SILENCE_MAX_NS;
     while (r->due_ns < now_ns) {
@@ -78,6 +93,18 @@ static void run_until(struct replay *r, int64_t now_ns)
             r->due_ns = least(r->due_ns, engine_tick(r->engines[k], &r->clocks));
     }
     set_clocks(r, most(now_ns, r->clocks.now_ns));
+}
+
+static void run_until(struct replay *r, int64_t now_ns)
+{
+    const struct timed_frame *next;
+    while (r->in_flight && (next = queue_peek(r->in_flight)) && next->time_ns <= now_ns) {
+        tick_until(r, next->time_ns);
+        engines_frame(r->engines, r->count, (struct span){next->data, next->size}, UNTAGGED,
+                      &r->clocks, &r->counts);
+        queue_release(r->in_flight);
+    }
+    tick_until(r, now_ns);
 }
 
 static bool backed_up(struct replay *r)
@@ -110,7 +137,7 @@ size_t replay_samples(struct replay *r, double sample_rate_hz, int64_t first_ind
     for (; used < count && !backed_up(r); used++) {
         int64_t index = first_index + (int64_t)used;
         run_until(r, llrint((double)index * 1e9 / sample_rate_hz));
-        for (size_t k = 0; k < r->count; k++, rows += ROW)
+        for (size_t k = 0; k < r->count; k++, rows += SAMPLE_WIDTH)
             engine_sample(r->engines[k], index, rows, &r->clocks);
     }
     return used;

@@ -21,12 +21,15 @@ struct timed_frame {
 /* Starts the engines at this UTC time. They stay the caller's, and must outlive the replay. */
 struct replay *replay_create(struct engine *const *engines, size_t count, int64_t start_utc_ns,
                              bool keep_goose);
+/* From now on the engines hear each other's GOOSE, this much later. False without memory. */
+bool replay_connect(struct replay *replay, int64_t delay_ns);
 void replay_destroy(struct replay *replay);
 
 /* These two stop early, with the rest left in their arguments, when output must be collected. */
 void replay_frames(struct replay *replay, struct frame_batch *batch);
 
-/* Each row has twelve values for each engine, as engine_sample() takes them. Returns rows used. */
+/* Each row has SAMPLE_WIDTH values for each engine, as engine_sample() takes them. Returns rows
+ * used. */
 size_t replay_samples(struct replay *replay, double sample_rate_hz, int64_t first_index,
                       const float *rows, size_t count);
 

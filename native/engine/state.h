@@ -1,4 +1,4 @@
-/* The engine's insides, shared by its three stages: intake.c, track.c and decide.c. */
+/* The engine's insides, shared by its stages: intake.c, track.c, decide.c and those after. */
 #pragma once
 #include "engine/alignment.h"
 #include "engine/input.h"
@@ -6,6 +6,7 @@
 #include "engine/publisher.h"
 #include "engine/report.h"
 #include "engine/subscription.h"
+#include "protection/local/selection.h"
 #include "protection/trip.h"
 
 /*
@@ -27,6 +28,14 @@ struct stage {
     struct condition block, fallback;
 };
 
+/* Both ends' recent past, for the phasors of a `fault` event. */
+struct summary {
+    struct history pairs;
+    int64_t newest, unbroken; /* its newest index, and how many came in a row */
+    int64_t local_index;
+    bool operated; /* during the disturbance in hand */
+};
+
 struct engine {
     struct clocks clocks;
     int64_t timeout_ns; /* of a silent stream */
@@ -39,7 +48,13 @@ struct engine {
     struct agreement agreement;
     struct condition wiring;
     struct stage stage[ELEMENT_COUNT];
+    struct measurands local;
+    struct selection selection;
+    struct summary summary;
+    struct condition swing;
     struct trip trip;
+    bool standby;
+    struct queue *trace;
     uint64_t trips;
     struct outputs outputs;
     struct input input[INPUT_COUNT];
@@ -64,9 +79,22 @@ void tracks_advance(struct engine *engine, int64_t now_ns);
 void tracks_supervise(struct engine *engine);
 
 /* decide.c. `end` is the end at fault, or END_COUNT. A block with `restart` empties the windows. */
-void decide_block(struct engine *engine, bool two_ended, enum cause cause, enum end end,
+void decide_block(struct engine *engine, enum feed feed, enum cause cause, enum end end,
                   double time_s, double figure, bool restart);
-void decide_sample(struct engine *engine, bool two_ended, const struct sample *sample,
-                   double time_s, bool measured);
+void decide_sample(struct engine *engine, enum feed feed, const struct sample *sample,
+                   int64_t index, bool measured);
+void decide_inputs(struct engine *engine);
+void decide_restart(struct engine *engine, enum feed feed);
 void decide_timers(struct engine *engine);
 void decide_outputs(struct engine *engine, double time_s);
+
+/* summary.c: one `fault` event for each disturbance. */
+bool summary_init(struct engine *engine);
+void summary_pair(struct engine *engine, const struct sample *sample, int64_t index);
+void summary_local(struct engine *engine, int64_t index);
+void summary_finish(struct engine *engine);
+
+/* trace.c: rows for the recorder. `reading` is that of the track's last end. */
+void trace_reading(struct engine *engine, enum end end, int64_t index,
+                   const struct reading *reading);
+void trace_state(struct engine *engine, double time_s);

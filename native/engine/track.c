@@ -22,6 +22,11 @@ static bool counts_wrongly(const struct slot *slot)
     return slot->cause == CAUSE_RATE || slot->cause == CAUSE_COUNTER_RANGE;
 }
 
+static enum feed feed_of(const struct track *t)
+{
+    return t->cursor.end_count == END_COUNT ? FEED_BOTH_ENDS : FEED_LOCAL;
+}
+
 struct doubt {
     enum cause cause;
     enum end end;
@@ -79,8 +84,7 @@ static void bridge(struct engine *e, struct track *t, const struct sample *to,
             }
         }
         t->bridged++;
-        decide_sample(e, t->cursor.end_count == END_COUNT, &between,
-                      engine_time_s(e, instant->index - instant->missing - 1 + k), false);
+        decide_sample(e, feed_of(t), &between, instant->index - instant->missing - 1 + k, false);
     }
 }
 
@@ -106,7 +110,7 @@ static void pass_on(struct engine *e, struct track *t, const struct instant *ins
             agreement_restart(&e->agreement);
     }
     if (doubt.cause) {
-        decide_block(e, two_ended, doubt.cause, doubt.end, time_s, doubt.figure, true);
+        decide_block(e, feed_of(t), doubt.cause, doubt.end, time_s, doubt.figure, true);
     } else {
         if (t->unbroken && broken)
             decide_block(
@@ -114,8 +118,10 @@ static void pass_on(struct engine *e, struct track *t, const struct instant *ins
                 END_COUNT, time_s, instant->missing > 0 ? (double)instant->missing : NAN, true);
         else if (t->unbroken)
             bridge(e, t, &sample, instant);
-        decide_sample(e, two_ended, &sample, time_s, true);
+        decide_sample(e, feed_of(t), &sample, instant->index, true);
     }
+    if (e->trace && (!doubt.cause || doubt.cause == CAUSE_OFF))
+        trace_reading(e, two_ended, instant->index, &sample.end[two_ended]);
     if (two_ended)
         compare_ends(e, &sample, time_s, !doubt.cause);
     t->unbroken = !doubt.cause;
@@ -164,7 +170,7 @@ void tracks_supervise(struct engine *e)
         if (!doubt.cause || e->config.mod & MOD_OFF)
             continue;
         /* If the counter resumes where it stopped, the windows are still good. */
-        decide_block(e, k == END_REMOTE, doubt.cause, doubt.end, NAN, doubt.figure, false);
+        decide_block(e, feed_of(t), doubt.cause, doubt.end, NAN, doubt.figure, false);
         if (k == END_REMOTE)
             agreement_restart(&e->agreement);
     }

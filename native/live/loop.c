@@ -11,6 +11,7 @@
 #include "signal/memory.h"
 
 enum { STALL_CAPACITY = 64 };
+#define STANDBY_NS (100 * MS)
 enum snapshot { SNAPSHOT_IDLE, SNAPSHOT_WANTED, SNAPSHOT_READY };
 
 struct seat {
@@ -23,7 +24,9 @@ struct seat {
 struct loop {
     struct loop_config config;
     struct port *ports[PORT_MAX];
-    struct engine **engines;
+    struct engine **engines; /* then the one in standby, if there is one */
+    size_t engine_count, replaced;
+    int64_t takeover_ns;
     struct seat *seats;
     struct clocks clocks;
     int64_t due_ns;
@@ -33,6 +36,7 @@ struct loop {
     struct worker *worker;
     _Alignas(64) atomic_int snapshot_state;
     atomic_uint_fast64_t progress;
+    struct engine *_Atomic successor;
     _Alignas(64) struct loop_status snapshot;
 };
 
@@ -63,8 +67,28 @@ static void take_snapshot(struct loop *l)
     atomic_store_explicit(&l->snapshot_state, SNAPSHOT_READY, memory_order_release);
 }
 
+static void tend_successor(struct loop *l)
+{
+    struct engine *successor = atomic_load_explicit(&l->successor, memory_order_acquire);
+    if (!successor)
+        return;
+    if (l->engine_count == l->config.relay_count) {
+        l->engines[l->engine_count++] = successor;
+        l->takeover_ns = l->clocks.now_ns + STANDBY_NS;
+        engine_stand_by(successor, &l->clocks);
+    }
+    engine_tick(successor, &l->clocks);
+    if (l->clocks.now_ns < l->takeover_ns)
+        return;
+    engine_succeed(successor, l->engines[l->replaced], &l->clocks);
+    l->engines[l->replaced] = successor;
+    l->engine_count--;
+    atomic_store_explicit(&l->successor, NULL, memory_order_release);
+}
+
 static void tick(struct loop *l)
 {
+    tend_successor(l);
     l->due_ns = NEVER;
     for (size_t k = 0; k < l->config.relay_count; k++) {
         struct seat *seat = &l->seats[k];
@@ -122,7 +146,7 @@ static void process(struct loop *l, struct port *port, const struct port_frame *
 {
     struct clocks *c = &l->clocks;
     c->bus_ns = steady_arrival_ns(frame->stamp_utc_ns, c->utc_ns, c->now_ns, c->bus_ns);
-    engines_frame(l->engines, l->config.relay_count, frame->bytes, frame->stripped_tci, c,
+    engines_frame(l->engines, l->engine_count, frame->bytes, frame->stripped_tci, c,
                   &l->status.counts);
     port_release(port);
 
@@ -181,8 +205,9 @@ struct loop *loop_create(const struct loop_config *config)
     if (!l)
         return NULL;
     l->config = *config;
+    l->engine_count = config->relay_count;
     memcpy(l->ports, config->ports, config->port_count * sizeof *l->ports);
-    if ((l->engines = memory_claim(config->relay_count * sizeof *l->engines)) &&
+    if ((l->engines = memory_claim((config->relay_count + 1) * sizeof *l->engines)) &&
         (l->seats = memory_claim(config->relay_count * sizeof *l->seats)) &&
         (l->stalls = queue_create(STALL_CAPACITY, sizeof(struct stall)))) {
         /* What arrived while the daemon was starting is stale, and no stall of this thread. */
@@ -213,6 +238,17 @@ void loop_destroy(struct loop *l)
     for (size_t k = 0; k < l->config.relay_count; k++)
         engine_stop(l->engines[k], &l->clocks);
     release(l);
+}
+
+void loop_replace(struct loop *l, size_t index, struct engine *engine)
+{
+    l->replaced = index;
+    atomic_store_explicit(&l->successor, engine, memory_order_release);
+}
+
+bool loop_is_replacing(const struct loop *l)
+{
+    return atomic_load_explicit(&l->successor, memory_order_acquire);
 }
 
 int loop_thread_id(const struct loop *l)

@@ -42,6 +42,13 @@ struct loop *loop_create(const struct loop_config *config);
 /* Stops the thread, then the engines. */
 void loop_destroy(struct loop *loop);
 
+/*
+ * Has this engine listen in standby for a tenth of a second, and then take over from relay `index`.
+ * One at a time. Once loop_is_replacing() is false the old engine is the caller's again.
+ */
+void loop_replace(struct loop *loop, size_t index, struct engine *engine);
+bool loop_is_replacing(const struct loop *loop);
+
 int loop_thread_id(const struct loop *loop);
 
 /* Goes up by about one a millisecond for as long as the thread does its work. */

@@ -50,8 +50,9 @@ static struct lanes through_currents(const struct sample *sample)
                            -r[0], -r[1], -r[2], -(r[0] + r[1] + r[2]) / 3}};
 }
 
-static void step(void *self, const struct sample *sample, struct verdict *verdict)
+static void step(void *self, const struct situation *situation, struct verdict *verdict)
 {
+    const struct sample *sample = situation->sample;
     struct differential *d = self;
     struct lanes currents = through_currents(sample);
     struct correlation now;
@@ -71,4 +72,4 @@ static void step(void *self, const struct sample *sample, struct verdict *verdic
 }
 
 const struct element differential_element = {
-    .two_ended = true, .create = create, .destroy = destroy, .restart = restart, .step = step};
+    .feed = FEED_BOTH_ENDS, .create = create, .destroy = destroy, .restart = restart, .step = step};

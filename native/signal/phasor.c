@@ -5,11 +5,17 @@
 bool oscillator_init(struct oscillator *o, int cycle)
 {
     *o = (struct oscillator){.cycle = cycle,
-                             .turns = memory_claim((size_t)cycle * sizeof *o->turns)};
-    for (int k = 0; o->turns && k < cycle; k++)
-        o->turns[k] = (struct turn){(float)(2 * cos(2 * M_PI * k / cycle) / cycle),
-                                    (float)(-2 * sin(2 * M_PI * k / cycle) / cycle)};
-    return o->turns;
+                             .turns = memory_claim(2 * (size_t)cycle * sizeof *o->turns)};
+    if (!o->turns)
+        return false;
+    o->middles = o->turns + cycle;
+    for (int k = 0; k < cycle; k++) {
+        double angle = 2 * M_PI * k / cycle, middle = angle + M_PI * (cycle - 1) / cycle;
+        o->turns[k] =
+            (struct turn){(float)(2 * cos(angle) / cycle), (float)(-2 * sin(angle) / cycle)};
+        o->middles[k] = (struct turn){(float)cos(middle), (float)sin(middle)};
+    }
+    return true;
 }
 
 void phasors_slide(struct oscillator *o, struct sliding_phasor *phasors, const quad *row,
@@ -28,4 +34,27 @@ void phasors_slide(struct oscillator *o, struct sliding_phasor *phasors, const q
     }
     if (completes)
         o->place = 0;
+}
+
+quad cosine_filtered(const struct oscillator *o, struct phasor sliding)
+{
+    const struct turn middle = o->middles[o->place];
+    return sliding.re * middle.cos - sliding.im * middle.sin;
+}
+
+static quad cosine_filtered_at(const struct oscillator *o, const struct history *h, unsigned column,
+                               float back)
+{
+    quad sum = {0};
+    for (int k = 0; k < o->cycle; k++)
+        sum += o->middles[(k + 1) % o->cycle].cos *
+               past_value(history_past(h, back + (float)k), column);
+    return sum * (2 / (float)o->cycle);
+}
+
+struct phasor cosine_phasor(const struct oscillator *o, const struct history *h, unsigned column,
+                            float back, float period)
+{
+    return (struct phasor){cosine_filtered_at(o, h, column, back),
+                           cosine_filtered_at(o, h, column, back + period / 4)};
 }

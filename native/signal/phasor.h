@@ -1,6 +1,6 @@
 /* Full-cycle Fourier phasors that slide along by one sample at a time. Magnitudes are peaks. */
 #pragma once
-#include "signal/quad.h"
+#include "signal/history.h"
 
 struct phasor {
     quad re, im;
@@ -17,7 +17,8 @@ struct oscillator {
     int cycle, place;
     struct turn {
         float cos, sin;
-    } * turns; /* release with free() */
+    } * turns;            /* release with free() */
+    struct turn *middles; /* of the window that begins at each place */
 };
 
 bool oscillator_init(struct oscillator *oscillator, int cycle);
@@ -25,6 +26,17 @@ bool oscillator_init(struct oscillator *oscillator, int cycle);
 /* Adds one sample to each of `count` phasors. `old` is the row of a cycle ago. */
 void phasors_slide(struct oscillator *oscillator, struct sliding_phasor *phasors, const quad *row,
                    const quad *old, int count);
+
+/*
+ * The cosine filter: the fundamental's value in the middle of the window. It is blind to a ramp as
+ * well as to a constant, so a decaying offset hardly shows. With its value of a quarter of a period
+ * earlier it makes a phasor that turns with time.
+ */
+quad cosine_filtered(const struct oscillator *oscillator, struct phasor sliding);
+
+/* The same for a moment in the past, worked out on the spot. */
+struct phasor cosine_phasor(const struct oscillator *oscillator, const struct history *history,
+                            unsigned column, float back, float period);
 
 static inline quad phasor_size(struct phasor x)
 {

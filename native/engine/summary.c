@@ -1,0 +1,84 @@
+/* Sums up each disturbance: its type, and the phasors from which Python works out its place. */
+#include "engine/state.h"
+
+enum { LOCAL_I, LOCAL_V, REMOTE_I, REMOTE_V, PAIR_COLUMNS };
+
+bool summary_init(struct engine *e)
+{
+    return history_init(&e->summary.pairs, PAIR_COLUMNS,
+                        e->config.end_count == END_COUNT ? e->local.history.mask : 0);
+}
+
+void summary_pair(struct engine *e, const struct sample *sample, int64_t index)
+{
+    struct summary *s = &e->summary;
+    quad *row = history_next(&s->pairs);
+    bool whole = index == s->newest + 1;
+    for (int end = 0; end < END_COUNT; end++) {
+        row[2 * end] = quad_with_residual(sample->end[end].current_a);
+        row[2 * end + 1] = quad_with_residual(sample->end[end].voltage_v);
+        whole &= sample->end[end].has_voltage;
+    }
+    s->unbroken = whole ? s->unbroken + 1 : 0;
+    s->newest = index;
+}
+
+static void store(float to[PHASES][2], struct phasor from)
+{
+    for (int p = 0; p < PHASES; p++) {
+        to[p][0] = from.re[p];
+        to[p][1] = from.im[p];
+    }
+}
+
+/* `current` is a column of the history, and the voltage's follows it. */
+static void measure(const struct measurands *m, const struct history *history, unsigned current,
+                    float back, struct fault_phasors *out)
+{
+    store(out->current_a, cosine_phasor(&m->oscillator, history, current, back, m->period));
+    store(out->voltage_v, cosine_phasor(&m->oscillator, history, current + 1, back, m->period));
+    store(out->prefault_a,
+          cosine_phasor(&m->oscillator, history, current, back + 2 * m->period, m->period));
+}
+
+static void report_fault(struct engine *e)
+{
+    const struct measurands *m = &e->local;
+    const struct summary *s = &e->summary;
+    const int since = e->selection.age;
+    struct event event = {.kind = EVENT_FAULT,
+                          .phases = selection_finish(&e->selection),
+                          .time_s = engine_time_s(e, s->local_index - since)};
+    if (!event.phases || !(s->operated || e->config.protection.every_fault))
+        return;
+
+    /* As late as a fast breaker allows, and so that two cycles earlier is still before the fault.
+     */
+    const float back = fmaxf(0, (float)since - 1.85f * m->period), reach = 3.3f * m->period + 2;
+    const float pair_back = back - (float)(s->local_index - s->newest);
+    if (e->config.end_count == END_COUNT && pair_back >= 0 &&
+        pair_back + reach < fminf((float)s->unbroken, (float)s->pairs.mask)) {
+        measure(m, &s->pairs, LOCAL_I, pair_back, &event.phasors[END_LOCAL]);
+        measure(m, &s->pairs, REMOTE_I, pair_back, &event.phasors[END_REMOTE]);
+        event.code = END_COUNT;
+    } else if (m->voltage_sound && back + reach < m->voltage_age) {
+        measure(m, &m->history, MEASURED_I, back, &event.phasors[END_LOCAL]);
+        event.code = 1;
+    }
+    report(&e->reporter, event);
+}
+
+void summary_local(struct engine *e, int64_t index)
+{
+    e->summary.local_index = index;
+    if (selection_step(&e->selection, &e->local, e->config.protection.selector))
+        report_fault(e);
+    if (!e->selection.age && !trip_elements(&e->trip))
+        e->summary.operated = false;
+}
+
+void summary_finish(struct engine *e)
+{
+    if (e->selection.age)
+        report_fault(e);
+}

@@ -1,0 +1,114 @@
+/*
+ * TD32. A fault ahead drives the increments through the source behind, so voltage and replica
+ * current have opposite signs. A fault behind drives them through the line, with like signs.
+ */
+#include <stdlib.h>
+
+#include "protection/local/replica.h"
+
+/* Impedances in units of the line's. Any real source lies between the first and the shunt's. */
+static const float FORWARD_MIN = 0.015f, REVERSE_MIN = 0.2f, FORWARD_MAX_OF_SHUNT = 0.5f;
+static const float MARGIN = 4e-6f; /* of torque, in rated voltage squared times radians */
+
+struct direction {
+    bool armed;
+    unsigned seen; /* the signal, once decided */
+    struct loop_values torque, square;
+    float ground_likeness[2][PHASES], phase_square[2][PHASES];
+    quad change_a, flowing_a;
+};
+
+static void *create(const struct protection_config *config)
+{
+    (void)config;
+    return memory_claim(sizeof(struct direction));
+}
+
+static void restart(void *self)
+{
+    *(struct direction *)self = (struct direction){0};
+}
+
+static void integrate(struct direction *d, const struct measurands *m)
+{
+    const struct loop_signals x = loop_increments(m);
+    const quad both[2] = {x.current_a, x.voltage_v.ground};
+    d->torque.ground -= x.voltage_v.ground * x.drop_v.ground;
+    d->torque.pair -= x.voltage_v.pair * x.drop_v.pair;
+    d->square.ground += x.drop_v.ground * x.drop_v.ground;
+    d->square.pair += x.drop_v.pair * x.drop_v.pair;
+    for (int k = 0; k < 2; k++)
+        for (int p = 0; p < PHASES; p++) {
+            float aerial = both[k][p] - both[k][3] / 3;
+            d->ground_likeness[k][p] += aerial * both[k][3];
+            d->phase_square[k][p] += aerial * aerial;
+        }
+    d->change_a = quad_max(d->change_a, quad_abs(measurands_increment(m, MEASURED_I, 0)));
+    d->flowing_a = quad_max(d->flowing_a, quad_abs(history_row(&m->history, 0)[MEASURED_I]));
+}
+
+/*
+ * For a moment, faults of several kinds can leave one pair of phases still. Only in a fault of the
+ * third phase to ground does the residual move with that phase.
+ */
+static unsigned faulted_phases(const struct direction *d)
+{
+    const quad pair = d->square.pair;
+    const int still = least_of_three(pair), busy = least_of_three(-pair);
+    if (pair[still] > 0.03f * pair[busy])
+        return pair[still] > 0.55f * pair[busy] ? PHASES_ABC : pair_without(busy);
+    float likeness = 0;
+    for (int k = 0; k < 2; k++)
+        likeness += d->ground_likeness[k][still] / (d->phase_square[k][still] + 1e-6f);
+    return likeness > 0.1f ? 1u << still : likeness < -0.1f ? pair_without(still) : PHASES_ABC;
+}
+
+static unsigned decide(const struct direction *d, const struct local_config *c)
+{
+    const float line_ohm = hypotf(c->z1.r_ohm, c->z1.x_ohm);
+    const float margin = MARGIN * c->rated_v * c->rated_v * c->cycle / (2 * (float)M_PI);
+    const float forward_max = FORWARD_MAX_OF_SHUNT / (c->shunt_siemens * line_ohm);
+    const quad_mask ahead = (d->torque.pair > FORWARD_MIN * d->square.pair + 3 * margin) |
+                            (d->torque.ground > FORWARD_MIN * d->square.ground + margin);
+    const quad_mask behind = (-d->torque.pair > REVERSE_MIN * d->square.pair + 3 * margin) |
+                             (-d->torque.ground > REVERSE_MIN * d->square.ground + margin);
+    /* A parallel circuit can upset the ground loops, so the busiest pair has to agree. */
+    const int busy = least_of_three(-d->square.pair);
+    const float torque = d->torque.pair[busy], square = d->square.pair[busy];
+    if (quad_bits(behind) & PHASES_ABC && -torque > REVERSE_MIN * square)
+        return SIGNAL_REVERSE;
+    /* A pole that opens stops its current. With VTs on the bus that looks like a fault ahead. */
+    const int moved = least_of_three(-d->change_a);
+    bool interrupted = d->flowing_a[moved] < 0.1f * d->change_a[moved];
+    return quad_bits(ahead) & PHASES_ABC && torque > FORWARD_MIN * square &&
+                   torque < forward_max * square && !interrupted
+               ? SIGNAL_FORWARD
+               : 0;
+}
+
+static void step(void *self, const struct situation *situation, struct verdict *verdict)
+{
+    struct direction *d = self;
+    const struct measurands *m = situation->local;
+    verdict->ready = measurands_are_ready(m);
+    verdict->lacks = m->voltage_sound ? NEED_NOTHING : NEED_VOLTAGE;
+    verdict->phases = verdict->signals = 0;
+    if (m->since_onset == 0) {
+        const quad healthy = quad_pick(quad_from_bits(m->open), quad_of(INFINITY), m->voltage_v);
+        *d = (struct direction){.armed = -quad_top(-healthy)[0] > 0.6f * m->config.rated_v};
+    }
+    if (!(d->armed &= increments_are_valid(m)))
+        return;
+    integrate(d, m);
+    if (!d->seen && m->since_onset >= m->config.cycle / 64)
+        d->seen = decide(d, &m->config);
+    if ((verdict->signals = d->seen))
+        verdict->phases = faulted_phases(d);
+}
+
+const struct element direction_element = {.feed = FEED_LOCAL,
+                                          .only_advises = true,
+                                          .create = create,
+                                          .destroy = free,
+                                          .restart = restart,
+                                          .step = step};

@@ -1,0 +1,71 @@
+/* The six fault loops, and a little complex arithmetic. */
+#pragma once
+#include "protection/config.h"
+#include "signal/phasor.h"
+
+typedef float _Complex cplx;
+
+/* From A B C to BC CA AB: a pair has the place of the phase that it leaves out. */
+static inline quad pairs_of(quad x)
+{
+    return (quad){x[1], x[2], x[0], 0} - (quad){x[2], x[0], x[1], 0};
+}
+
+static inline struct phasor phasor_pairs(struct phasor x)
+{
+    return (struct phasor){pairs_of(x.re), pairs_of(x.im)};
+}
+
+static inline struct phasor phasor_times(struct phasor x, cplx factor)
+{
+    const float re = __real__ factor, im = __imag__ factor;
+    return (struct phasor){x.re * re - x.im * im, x.re * im + x.im * re};
+}
+
+static inline cplx cplx_of(float re, float im)
+{
+    union {
+        float parts[2];
+        cplx whole;
+    } z = {{re, im}};
+    return z.whole;
+}
+
+static inline cplx phasor_at(struct phasor x, int channel)
+{
+    return cplx_of(x.re[channel], x.im[channel]);
+}
+
+static inline float cplx_size(cplx z)
+{
+    return sqrtf(__real__ z * __real__ z + __imag__ z * __imag__ z);
+}
+
+/* Each phase's own positive (turn 1) or negative (turn -1) sequence. */
+static inline struct phasor phasor_sequence(struct phasor x, float turn)
+{
+    const struct phasor across = phasor_pairs(x);
+    const float k = turn * 0.28867513f; /* 1 / (2 sqrt 3) */
+    return (struct phasor){(x.re - x.re[3] / 3) / 2 - k * across.im,
+                           (x.im - x.im[3] / 3) / 2 + k * across.re};
+}
+
+/* The currents of the ground loops: each phase's, plus its share of the residual. */
+static inline struct phasor ground_loop_currents(struct phasor i, const struct local_config *config)
+{
+    const struct impedance z0 = config->z0, z1 = config->z1;
+    const float norm = 3 * (z1.r_ohm * z1.r_ohm + z1.x_ohm * z1.x_ohm);
+    const cplx k0 = cplx_of((z0.r_ohm * z1.r_ohm + z0.x_ohm * z1.x_ohm) / norm - 1 / 3.f,
+                            (z0.x_ohm * z1.r_ohm - z0.r_ohm * z1.x_ohm) / norm);
+    return phasor_add(i, phasor_times((struct phasor){quad_of(i.re[3]), quad_of(i.im[3])}, k0));
+}
+
+static inline int least_of_three(quad x)
+{
+    return x[0] <= x[1] && x[0] <= x[2] ? 0 : x[1] <= x[2] ? 1 : 2;
+}
+
+static inline unsigned pair_without(int phase)
+{
+    return PHASES_ABC & ~(1u << phase);
+}
