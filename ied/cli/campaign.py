@@ -55,7 +55,7 @@ def _show_summary(rows: "list[Row]") -> None:
     from ied.lab.campaign.results import grouped, summary
 
     lines = list(summary(rows))
-    keys = [key for key in lines[0] if any(line[key] is not None for line in lines)]
+    keys = [key for key in lines[0] if key == "false_trips" or any(line[key] for line in lines)]
     table(keys, ([line[key] for key in keys] for line in lines))
     for variant, its_rows in grouped(rows, "variant").items():
         if numbers := [str(row["case"]) for row in its_rows if row["outcome"] != "ok"]:

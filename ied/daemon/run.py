@@ -7,6 +7,7 @@ import traceback
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from ied.daemon.health import Health
 from ied.daemon.links import Links
@@ -15,12 +16,15 @@ from ied.daemon.lookout import Lookout
 from ied.daemon.realtime import time_quality, tune
 from ied.formats import model
 from ied.relay.config import Feed
-from ied.relay.elements import enabled_elements, pickup_a
+from ied.relay.elements import pickup_a
 from ied.relay.engine import Engine
 from ied.relay.events import Event, make_event
 from ied.relay.kernel import choose_kernel
 from ied.relay.loop import Loop
 from ied.settings.relay import Settings
+
+if TYPE_CHECKING:
+    from ied.daemon.recorder import LiveRecorder
 
 POLL_S = 0.01
 PROCESS_TABLES = ("realtime", "log")
@@ -61,6 +65,8 @@ class Daemon:
         stack.callback(self._lookout.close)
         self.engines = [self._engine(settings) for settings in relays]
         self._engine_losses = 0
+        self.recorders = [self._recorder(engine) for engine in self.engines]
+        stack.callback(self._close_recorders)
         stack.callback(self._collect)  # after the loop has stopped
         self.loop = Loop(
             list(self._links.receivers.values()),
@@ -83,9 +89,24 @@ class Daemon:
 
     def _engine(self, settings: Settings) -> Engine:
         source_mac = self._links.senders[settings.network.goose_interfaces[0]].link.mac
-        engine = Engine(settings, Feed(settings.rate_hz, source_mac=source_mac), live=True)
+        engine = Engine(
+            settings,
+            Feed(settings.rate_hz, traced=bool(settings.recorder), source_mac=source_mac),
+            live=True,
+        )
         engine.set_time_quality(time_quality())
         return engine
+
+    def _recorder(self, engine: Engine) -> "LiveRecorder | None":
+        if not engine.settings.recorder:
+            return None
+        from ied.daemon.recorder import LiveRecorder  # it brings numpy
+
+        return LiveRecorder(engine, engine.settings.recorder, self.log.emit)
+
+    def _close_recorders(self) -> None:
+        for recorder in filter(None, self.recorders):
+            recorder.close()
 
     def _update_time_quality(self) -> None:
         for engine in self.engines:
@@ -99,14 +120,17 @@ class Daemon:
         self.emit(tune(self.loop.thread_id, self.shared.realtime))
         self.emit(_ready(engine.settings, self.shared) for engine in self.engines)
         for settings in (engine.settings for engine in self.engines):
-            if not enabled_elements(settings):
+            if not model.enabled_elements(settings):
                 message = f"{settings.source}: no element is switched on, so nothing can trip"
                 self.log.emit(make_event("input_warning", "warning", message=message))
 
     def _collect(self) -> None:
-        for event in [event for engine in self.engines for event in engine.events()]:
-            self._lookout.notice(event)
-            self.log.emit(event)
+        for engine, recorder in zip(self.engines, self.recorders, strict=True):
+            for event in (events := engine.events()):
+                self._lookout.notice(event)
+                self.log.emit(event)
+            if recorder:
+                recorder.poll(events)
         losses = sum(engine.events_lost for engine in self.engines)
         if losses > self._engine_losses:
             self.log.count_lost(losses - self._engine_losses)
@@ -131,7 +155,7 @@ def _ready(settings: Settings, shared: Settings) -> Event:
         interface=settings.network.interface,
         sv_ids=[end.sv_id for end in settings.ends.values()],
         sample_rate_hz=settings.rate_hz,
-        elements=enabled_elements(settings),
+        elements=model.enabled_elements(settings),
         gocb_ref=model.gocb_ref(settings),
         kernel=choose_kernel(settings.realtime.kernel)[0],
         wait=shared.realtime.wait,

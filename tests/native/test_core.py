@@ -73,6 +73,8 @@ def test_the_engine_can_call_nothing_that_allocates_locks_or_prints(tmp_path):
         for name in [
             "sqrt",
             "exp",
+            "pow",
+            "sincos",
             "fabs",
             "fmin",
             "fmax",
@@ -103,7 +105,15 @@ def test_the_engine_can_call_nothing_that_allocates_locks_or_prints(tmp_path):
         ):
             assert any(
                 word in function
-                for word in ("create", "destroy", "init", "memory_claim", "metric_series")
+                for word in (
+                    "create",
+                    "destroy",
+                    "init",
+                    "release",
+                    "connect",
+                    "memory_claim",
+                    "metric_series",
+                )
             )
 
 

@@ -7,7 +7,7 @@ from ied.relay.kernel import available_kernels
 from tests.support.bus import make_settings
 from tests.support.files import sample
 
-MODES = ["published"]
+MODES = ["published", "secure"]
 FIRST_OPERATING = {
     "internal_ag": {"A": 284, "N": 284},
     "internal_bcg": {"B": 278, "C": 278, "N": 283},

@@ -86,7 +86,9 @@ class Case:
         return check(Scenario, self.document, self.source)
 
     def settings_document(self, scenario: Scenario, variant: Variant) -> dict[str, Any]:
-        ied = {"frequency_hz": scenario.frequency_hz, "sample_rate_hz": scenario.sample_rate_hz}
+        ied: dict[str, Any] = {"frequency_hz": scenario.frequency_hz}
+        if not variant.locate:  # a locator takes the record at its own rate, however high
+            ied["sample_rate_hz"] = scenario.sample_rate_hz
         end: dict[str, Any] = {} if variant.voltages else {"record_voltages": [], "sv_voltages": []}
         document: dict[str, Any] = {"ied": ied, "local": end, "remote": dict(end)}
         if variant.line_data:

@@ -12,6 +12,8 @@ _FAILURE_COLOURS = {
     "false_trip": "tab:red",
     "missed_trip": "tab:orange",
     "wrong_phases": "tab:purple",
+    "wrong_type": "tab:blue",
+    "refused": "tab:grey",
 }
 
 
@@ -19,7 +21,7 @@ def _times(path: Path, variants: dict[str, list[Row]]) -> None:
     with figure(path, 11, 4.5) as page:
         shares, by_ohm = page.subplots(1, 2)
         for name, rows in variants.items():
-            if timed := [row for row in rows if row["trip_ms"] is not None]:
+            if timed := [row for row in rows if row.get("trip_ms") is not None]:
                 colour = shares.ecdf(column(timed, "trip_ms"), label=name).get_color()
                 ohms = [max(row["resistance_ohm"], 0.01) for row in timed]
                 by_ohm.plot(
@@ -47,12 +49,33 @@ def _failures(path: Path, variants: dict[str, list[Row]]) -> None:
                 left = [a + b for a, b in zip(left, shares, strict=True)]
             panel.set(title=name, xlabel="% of cases", xlim=(0, 100))
         panels[0].invert_yaxis()
-        page.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+        page.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
+
+
+def _coverage(path: Path, variants: dict[str, list[Row]]) -> None:
+    """How fast each fault on the line was found, by its place and its resistance."""
+    shown = list(variants.items())[:6]
+    with figure(path, 1 + 5 * len(shown), 4.2) as page:
+        for panel, (name, rows) in zip(
+            page.subplots(1, len(shown), squeeze=False)[0], shown, strict=True
+        ):
+            inside = [row for row in rows if row.get("at_pu") is not None]
+            hit = [row for row in inside if row["trip_ms"] is not None]
+            missed = [row for row in inside if row["trip_ms"] is None]
+            panel.scatter(column(missed, "at_pu"), column(missed, "resistance_ohm"), 4, "lightgrey")
+            dots = panel.scatter(
+                column(hit, "at_pu"), column(hit, "resistance_ohm"), 6, column(hit, "trip_ms")
+            )
+            page.colorbar(dots, label="Operating time, ms; grey where it did not operate")
+            panel.set(
+                title=name, xlabel="Place, per unit of the line", ylabel="Fault resistance, Ω"
+            )
 
 
 def plot_campaign(directory: Path, rows: list[Row]) -> None:
     variants = grouped(rows, "variant")
     _times(directory / "times.png", variants)
+    _coverage(directory / "coverage.png", variants)
     _failures(directory / "failures.png", variants)
 
 

@@ -1,10 +1,15 @@
 """Runs one case under every variant, and compares what happened with what should have."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import permutations
 from typing import Any
+
+import numpy as np
 
 from ied.formats.waveforms import VOLTAGES, Waveforms
 from ied.lab.campaign.cases import Case
+from ied.lab.campaign.verdicts import VERDICTS, fault_columns
 from ied.lab.simulator.files import blame
 from ied.lab.simulator.measure import Simulation
 from ied.relay.config import Feed
@@ -13,51 +18,37 @@ from ied.relay.events import Event
 from ied.relay.offline import Replay
 from ied.settings.campaign import Variant
 from ied.settings.relay import Settings
-from ied.settings.scenario import Scenario
 
 Row = dict[str, Any]
+PAIR = ("LEFT", "RIGHT")
 
 
-def run_relay(settings: Settings, waveforms: Waveforms) -> list[Event]:
+def _engine(settings: Settings, waveforms: Waveforms) -> Engine:
     voltages = frozenset(
         name
         for name, end in settings.ends.items()
         if end.record_voltages != () and waveforms.has(VOLTAGES[name])
     )
-    run = Replay([Engine(settings, Feed(settings.rate_hz, voltages))])
+    return Engine(settings, Feed(settings.rate_hz, voltages))
+
+
+def run_relay(settings: Settings, waveforms: Waveforms) -> list[Event]:
+    run = Replay([_engine(settings, waveforms)])
     return [*run.samples(waveforms), *run.finish()]
 
 
-def verdict(scenario: Scenario, events: list[Event], phases_rule: str) -> Row:
-    internal, inception_s = scenario.internal_faults, scenario.inception_s() or 0
-    faulted = {phase for fault in internal for phase in fault.phases}
-    operated_s: dict[str, float] = {}
-    for event in events:
-        for phase in event["phases"] if event["event"] == "operate" else "":
-            operated_s.setdefault(phase, event["time_s"])
-    named = set(operated_s) - {"N"}
-    trip_s = next((event["time_s"] for event in events if event["event"] == "trip"), None)
-
-    if trip_s is None:
-        outcome = "missed_trip" if internal else "ok"
-    elif not internal or trip_s < inception_s - 1e-9:
-        outcome = "false_trip"
-    elif phases_rule != "any" and (named - faulted or (phases_rule == "exact" and faulted - named)):
-        outcome = "wrong_phases"
-    else:
-        outcome = "ok"
-    timed = trip_s is not None and outcome != "false_trip"
-    each_ms = [(operated_s[phase] - inception_s) * 1e3 for phase in sorted(faulted & named)]
-    fault = next(iter(internal or scenario.fault), None)
-    return {
-        "outcome": outcome,
-        "expected_phases": "".join(sorted(faulted)),
-        "operated_phases": "".join(sorted(operated_s)),
-        "trip_ms": round((trip_s - inception_s) * 1e3, 4) if timed and trip_s is not None else None,
-        "phase_mean_ms": round(sum(each_ms) / len(each_ms), 4) if timed and each_ms else None,
-        "fault_type": fault.type if fault else None,
-        "resistance_ohm": fault.resistance_ohm if fault else None,
-    }
+def run_pair(settings: Settings, waveforms: Waveforms, delay_ms: float) -> list[Event]:
+    """A relay at each end, LEFT and RIGHT, with a GOOSE channel between them."""
+    views = waveforms, replace(waveforms, values=np.roll(waveforms.values, 6, axis=1))
+    engines = []
+    for (name, other), view in zip(permutations(PAIR), views, strict=True):
+        tables: dict[str, Any] = {"ied": settings.ied.model_copy(update={"name": name})}
+        if scheme := settings.teleprotection:
+            tables["teleprotection"] = scheme.model_copy(update={"remote_relay": other})
+        engines.append(_engine(settings.model_copy(update=tables), view))
+    run = Replay(engines)
+    run.connect(delay_ms / 1e3)
+    return [*run.samples(*views), *run.finish()]
 
 
 def attempts(
@@ -65,11 +56,35 @@ def attempts(
 ) -> Iterator[tuple[Row, Waveforms, list[Event]]]:
     scenario = case.scenario()
     relays = [case.settings(scenario, variant) for variant in variants]
+    rates_hz = [
+        scenario.sample_rate_hz if v.locate else s.rate_hz
+        for v, s in zip(variants, relays, strict=True)
+    ]
     with blame(case.source):
-        simulation = Simulation(scenario, slowest_hz=min(settings.rate_hz for settings in relays))
-    sampled = {rate_hz: simulation.sample(rate_hz) for rate_hz in {s.rate_hz for s in relays}}
-    for variant, settings in zip(variants, relays, strict=True):
-        waveforms = sampled[settings.rate_hz]
-        events = run_relay(settings, waveforms)
+        simulation = Simulation(scenario, slowest_hz=min(rates_hz))
+    sampled = {rate_hz: simulation.sample(rate_hz) for rate_hz in set(rates_hz)}
+    for variant, settings, rate_hz in zip(variants, relays, rates_hz, strict=True):
+        waveforms, events = sampled[rate_hz], []
+        if variant.locate:
+            from ied.lab.campaign import locating
+
+            found = locating.judge(variant.locate, case, scenario, settings, simulation)
+        else:
+            delay_ms = variant.pair_delay_ms
+            events = (
+                run_relay(settings, waveforms)
+                if delay_ms is None
+                else run_pair(settings, waveforms, delay_ms)
+            )
+            ends = (
+                [[e for e in events if e["relay"] == name] for name in PAIR]
+                if delay_ms is not None
+                else [events]
+            )
+            rows = [
+                VERDICTS[variant.judge](scenario, settings, seen, case.family.phases)
+                for seen in ends
+            ]
+            found = max(rows, key=lambda row: (row["outcome"] != "ok", row.get("trip_ms") or 0))
         head = {"case": case.number, "family": case.family.name, "variant": variant.name}
-        yield head | verdict(scenario, events, case.family.phases) | case.varied, waveforms, events
+        yield head | found | fault_columns(scenario) | case.varied, waveforms, events

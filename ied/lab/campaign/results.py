@@ -13,7 +13,7 @@ from ied.lab.statistics import spread
 from ied.settings.campaign import Campaign, Requirement
 
 ALL = "all"
-NO_FAILURES = Requirement(false_trips=0, missed_trips=0, wrong_phases=0)
+NO_FAILURES = Requirement(false_trips=0, missed_trips=0, wrong_phases=0, wrong_types=0, refused=0)
 
 
 def column(rows: list[Row], key: str) -> list[float]:
@@ -23,13 +23,18 @@ def column(rows: list[Row], key: str) -> list[float]:
 def figures(rows: list[Row]) -> dict[str, Any]:
     outcomes = Counter(row["outcome"] for row in rows)
     times = spread(column(rows, "trip_ms"))
+    errors = spread(column(rows, "error_percent"))
     missed = column([row for row in rows if row["outcome"] == "missed_trip"], "resistance_ohm")
-    detected = column([row for row in rows if row["trip_ms"] is not None], "resistance_ohm")
+    detected = column([row for row in rows if row.get("trip_ms") is not None], "resistance_ohm")
     return {
         "cases": len(rows),
         "false_trips": outcomes["false_trip"],
         "missed_trips": outcomes["missed_trip"],
         "wrong_phases": outcomes["wrong_phases"],
+        "wrong_types": outcomes["wrong_type"],
+        "refused": outcomes["refused"],
+        "mean_error_percent": errors.get("mean"),
+        "max_error_percent": errors.get("max"),
         **{f"{name}_ms": times.get(name) for name in ("mean", "p50", "p95", "p99", "max")},
         "phase_mean_ms": spread(column(rows, "phase_mean_ms")).get("mean"),
         "lowest_missed_ohm": min(missed, default=None),

@@ -1,0 +1,56 @@
+"""Disturbance records of a running relay. A thread writes them, so a slow disk holds up nothing."""
+
+import time
+from collections.abc import Callable, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
+
+from ied.relay.archive import Archive
+from ied.relay.engine import Engine
+from ied.relay.events import Event, make_event
+from ied.relay.recording import Collector
+from ied.settings.relay import Recorder
+
+_SILENCE_S = 0.5  # then the streams have stopped, and a record in hand will get no longer
+_BACKLOG_MAX = 32
+
+
+class LiveRecorder:
+    def __init__(self, engine: Engine, recorder: Recorder, emit: Callable[[Event], None]) -> None:
+        self._relay, self._emit = engine.settings.ied.name, emit
+        self._archive = Archive(self._relay, recorder)
+        self._collector = Collector(engine, recorder.before_s, recorder.after_s, recorder.on_pickup)
+        self._writer = ThreadPoolExecutor(1, "recorder")
+        self._writing: list[Future[None]] = []
+        self._sampled_s = 0.0
+
+    def trigger(self) -> bool:
+        """A record of this moment. False if no samples are coming."""
+        newest = self._collector.newest
+        if newest is None or time.monotonic() - self._sampled_s > _SILENCE_S:
+            return False
+        self._collector.trigger(newest)
+        return True
+
+    def poll(self, events: Iterable[Event], last: bool = False) -> None:
+        """Call it often, with the engine's events since the last call."""
+        if self._collector.take(events):
+            self._sampled_s = time.monotonic()
+        self._writing = [job for job in self._writing if not job.done()]
+        for recording in self._collector.ready(
+            last or time.monotonic() - self._sampled_s > _SILENCE_S
+        ):
+            if len(self._writing) < _BACKLOG_MAX:
+                self._writing.append(
+                    self._writer.submit(lambda r: self._emit(self._archive.save(r)), recording)
+                )
+                continue
+            words = {
+                "message": "the disk is too slow, and a record was dropped",
+                "cure": "check the disk",
+            }
+            self._emit(make_event("record_failed", "error", None, relay=self._relay, **words))
+
+    def close(self) -> None:
+        """Finishes the record in hand."""
+        self.poll((), last=True)
+        self._writer.shutdown()
