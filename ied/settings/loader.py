@@ -71,12 +71,14 @@ def parse_override(override: str) -> tuple[str, Any]:
 
 
 def put(document: dict[str, Any], key: str, value: Any) -> Place:
-    """Sets a dotted key. A number in it picks one of several [[tables]], counting from 1."""
+    """Sets a dotted key. A number in it picks one of several [[tables]], from 1, or adds the next."""
     place: list[str | int] = []
     node: Any = document
     parts = key.split(".")
     for depth, part in enumerate(parts):
         step: Any = part
+        if isinstance(node, list) and part == str(len(node) + 1):
+            node.append({})
         if isinstance(node, list) and part.isdecimal() and 1 <= int(part) <= len(node):
             step = int(part) - 1
         elif isinstance(node, list):

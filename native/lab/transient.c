@@ -10,9 +10,11 @@ typedef double four __attribute__((vector_size(32), aligned(8), may_alias));
 static inline __attribute__((always_inline)) void multiply(const struct transient *n,
                                                            double *result)
 {
-    for (size_t row = 0; row < n->rows; row += TRANSIENT_BLOCK) {
+    const int32_t *used = n->used;
+    for (size_t row = 0; row < n->rows; row += TRANSIENT_BLOCK, used++) {
         four a = {0}, b = {0}, c = {0}, d = {0};
-        for (size_t k = 0; k < n->states + n->sources; k++) {
+        for (; *used >= 0; used++) {
+            const size_t k = (size_t)*used;
             const four *part = (const four *)(n->matrix + k * n->rows + row);
             a += part[0] * n->column[k];
             b += part[1] * n->column[k];

@@ -11,6 +11,7 @@ struct transient {
     size_t states, sources, probes;
     size_t rows;          /* states + probes, rounded up to a multiple of TRANSIENT_BLOCK */
     const double *matrix; /* states + sources columns of `rows` each */
+    const int32_t *used;  /* for each block of rows: the columns that are not zero there, then -1 */
     const int32_t *delay; /* of each state's first tap, in steps from 1 */
     const double *taps;   /* TRANSIENT_TAPS weights a state, each one step further back */
     double *history;      /* `depth` results of `rows` each, by step modulo `depth` */

@@ -195,6 +195,6 @@ def _assign(case: Case, key: str, value: Any) -> None:
             new = np.multiply(old, value["times"]).tolist() if "times" in value else old
         except (AttributeError, LookupError, TypeError, ValueError):
             raise InputError(f"{key}: `times` and `same_as` need a value that is there") from None
-        put(case.document, key, new)
+        put(case.document, key, copy.deepcopy(new))
     elif key != "scenario":
         put(case.document, key, copy.deepcopy(value))

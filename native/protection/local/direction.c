@@ -10,12 +10,15 @@
 static const float FORWARD_MIN = 0.015f, REVERSE_MIN = 0.2f, FORWARD_MAX_OF_SHUNT = 0.5f;
 static const float MARGIN = 4e-6f; /* of torque, in rated voltage squared times radians */
 
+static const float CHARGE_MARGIN = 1.5f; /* over what the whole line would give up */
+
 struct direction {
     bool armed;
     unsigned seen; /* the signal, once decided */
     struct loop_values torque, square;
     float ground_likeness[2][PHASES], phase_square[2][PHASES];
-    quad change_a, flowing_a;
+    quad change_a, flowing_a, charge, change_v, voltage_square;
+    bool firm;
 };
 
 static void *create(const struct protection_config *config)
@@ -29,9 +32,9 @@ static void restart(void *self)
     *(struct direction *)self = (struct direction){0};
 }
 
-static void integrate(struct direction *d, const struct measurands *m)
+static void integrate(struct direction *d, const struct measurands *m, unsigned back)
 {
-    const struct loop_signals x = loop_increments(m);
+    const struct loop_signals x = loop_increments(m, back);
     const quad both[2] = {x.current_a, x.voltage_v.ground};
     d->torque.ground -= x.voltage_v.ground * x.drop_v.ground;
     d->torque.pair -= x.voltage_v.pair * x.drop_v.pair;
@@ -43,8 +46,20 @@ static void integrate(struct direction *d, const struct measurands *m)
             d->ground_likeness[k][p] += aerial * both[k][3];
             d->phase_square[k][p] += aerial * aerial;
         }
-    d->change_a = quad_max(d->change_a, quad_abs(measurands_increment(m, MEASURED_I, 0)));
-    d->flowing_a = quad_max(d->flowing_a, quad_abs(history_row(&m->history, 0)[MEASURED_I]));
+    d->change_a = quad_max(d->change_a, quad_abs(measurands_increment(m, MEASURED_I, back)));
+    d->flowing_a = back ? quad_of(0) : quad_max(d->flowing_a, quad_abs(history_row(&m->history, 0)[MEASURED_I]));
+    d->charge += pairs_of(x.current_a) * (2 * (float)M_PI / m->config.cycle);
+    d->change_v = quad_max(d->change_v, quad_abs(pairs_of(measurands_increment(m, MEASURED_V, back))));
+    d->voltage_square += x.voltage_v.pair * x.voltage_v.pair;
+}
+
+/* A fault on a parallel circuit can leave this line next to idle, its capacitance ringing. */
+static bool is_firm(const struct direction *d, const struct local_config *c)
+{
+    const int busy = least_of_three(-d->square.pair);
+    const float likeness = d->torque.pair[busy] / (sqrtf(d->square.pair[busy]) * sqrtf(d->voltage_square[busy]) + 1);
+    const float margin = likeness > 0.6f ? CHARGE_MARGIN : 4 * CHARGE_MARGIN;
+    return likeness > 0.2f && quad_top(quad_abs(d->charge))[0] > margin * c->shunt_siemens * quad_top(d->change_v)[0];
 }
 
 /*
@@ -99,7 +114,11 @@ static void step(void *self, const struct situation *situation, struct verdict *
     }
     if (!(d->armed &= increments_are_valid(m)))
         return;
-    integrate(d, m);
+    /* A disturbance is noticed a little after it began, and its first wave is the truest. */
+    for (unsigned back = m->since_onset ? 0 : (unsigned)(m->config.cycle / 12); back; back--)
+        integrate(d, m, back);
+    integrate(d, m, 0);
+    verdict->firm = d->firm = d->firm || is_firm(d, &m->config);
     if (!d->seen && m->since_onset >= m->config.cycle / 64)
         d->seen = decide(d, &m->config);
     if ((verdict->signals = d->seen))

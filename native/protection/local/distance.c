@@ -60,12 +60,12 @@ static void remember(struct distance *d, const struct measurands *m)
 static struct loops choose_loops(const struct distance *d, const struct measurands *m)
 {
     const struct phasor residual = {quad_of(m->current.re[3]), quad_of(m->current.im[3])};
-    const quad voltage_v = quad_pick(quad_from_bits(m->open), quad_of(INFINITY), m->voltage_v);
+    const quad voltage_v = quad_pick(quad_from_bits(m->open | m->silent), quad_of(INFINITY), m->voltage_v);
     const int pointed = least_of_three(-phasor_dot(phasor_sequence(m->current, -1), residual)),
               lowest = least_of_three(voltage_v);
     const bool grounded = m->current_a[3] > fmaxf(CURRENT_MIN_PU * m->config.rated_a,
                                                   GROUND_SHARE * quad_top(m->current_a)[0]);
-    if (grounded && (pointed == lowest || m->open))
+    if (grounded && (pointed == lowest || m->open | m->silent))
         return (struct loops){ground_loop_currents(m->current, &m->config), m->voltage, d->memory,
                               lowest};
     return (struct loops){phasor_pairs(m->current), phasor_pairs(m->voltage),
@@ -81,9 +81,9 @@ static unsigned phases_inside(const struct loops *l, const struct measurands *m,
     const quad_mask inside =
         (torque > 0) & (phasor_size(l->current) > CURRENT_MIN_PU * m->config.rated_a);
     if (l->ground >= 0)
-        return inside[l->ground] ? 1u << l->ground : 0;
+        return inside[l->ground] && !(m->silent >> l->ground & 1) ? 1u << l->ground : 0;
     const int best = least_of_three(quad_pick(inside, -torque, quad_of(INFINITY)));
-    if (!inside[best] || m->open & pair_without(best))
+    if (!inside[best] || (m->open | m->silent) & pair_without(best))
         return 0;
     return balanced ? PHASES_ABC : pair_without(best);
 }

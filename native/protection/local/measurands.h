@@ -41,8 +41,10 @@ struct measurands {
     bool voltage_sound; /* measured, and no VT has failed */
     bool voltage_failed;
     float sagging_for, restored_for, since_dead;
-    unsigned open, expected_open; /* poles */
-    float expected_for;
+    quad silent_for;
+    unsigned silent; /* phases that have carried nothing for the last third of a cycle */
+    unsigned open, seen_open, expected_open; /* poles */
+    float expected_for, closed_for;
 };
 
 bool measurands_init(struct measurands *measurands, const struct local_config *config);

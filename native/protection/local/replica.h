@@ -22,11 +22,11 @@ static inline struct loop_signals loop_signals(const struct local_config *c, qua
     return (struct loop_signals){{voltage, pairs_of(voltage)}, {own + shared, pairs_of(own)}, mean};
 }
 
-static inline struct loop_signals loop_increments(const struct measurands *m)
+static inline struct loop_signals loop_increments(const struct measurands *m, unsigned back)
 {
-    return loop_signals(&m->config, measurands_increment(m, SMOOTH_I, 0),
-                        measurands_increment(m, SMOOTH_I, 1), measurands_increment(m, SMOOTH_V, 0),
-                        measurands_increment(m, SMOOTH_V, 1));
+    return loop_signals(&m->config, measurands_increment(m, SMOOTH_I, back),
+                        measurands_increment(m, SMOOTH_I, back + 1), measurands_increment(m, SMOOTH_V, back),
+                        measurands_increment(m, SMOOTH_V, back + 1));
 }
 
 /* Increments mean something for one period after an onset from a healthy, calm line. */

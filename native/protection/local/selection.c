@@ -11,6 +11,11 @@ struct before_and_after {
     float change_1, change_2, change_0;
 };
 
+static float unbalance_a(struct phasor i)
+{
+    return phasor_size(phasor_sequence(i, -1))[0] + phasor_size(i)[3] / 3;
+}
+
 static bool is_a_fault(const struct before_and_after *x, const struct measurands *m)
 {
     const quad was_a = phasor_size(x->was_i), was_v = phasor_size(x->was_v);
@@ -18,12 +23,10 @@ static bool is_a_fault(const struct before_and_after *x, const struct measurands
     /* A pole that opens, or a fault that is cleared, is a disturbance too. */
     if (quad_bits((m->current_a < 0.005f * rated_a) & (was_a > 0.03f * rated_a)) & PHASES_ABC)
         return false;
-    const float unbalance = phasor_size(phasor_sequence(x->i, -1))[0] + m->current_a[3] / 3;
-    const float was_unbalance = phasor_size(phasor_sequence(x->was_i, -1))[0] + was_a[3] / 3;
     if (x->change_2 + x->change_0 > BALANCED * x->change_1)
-        return unbalance > was_unbalance + 0.01f * rated_a;
-    const bool sags = m->has_voltage && was_v[0] > 1 ? m->voltage_v[0] < 0.93f * was_v[0] : false;
-    return m->current_a[0] > was_a[0] + (sags ? 0.15f : 1.5f) * rated_a;
+        return unbalance_a(x->i) > unbalance_a(x->was_i) + 0.01f * rated_a;
+    const bool sags = m->has_voltage && was_v[0] > 1 ? m->voltage_v[0] < 0.96f * was_v[0] : false;
+    return m->current_a[0] > was_a[0] + (sags ? 0.15f : 1) * rated_a;
 }
 
 static bool involves_ground(const struct before_and_after *x)
@@ -116,6 +119,10 @@ static void vote(struct selection *s, const struct measurands *m, enum selector 
                     : selector == SELECTOR_MODAL || !with_voltage ? by_modes(&x)
                     : selector == SELECTOR_ANGLE                  ? by_angle(&x, &m->config)
                                                                   : by_impedance(&x);
+    /* A breaker elsewhere changes a fault that is still there. That is no new fault. */
+    s->calm_a = type == PHASES_ABC ? phasor_size(x.was_i)[0] : unbalance_a(x.was_i);
+    if (type == s->last_type && s->calm_a > 1.5f * s->last_calm_a + 0.02f * m->config.rated_a)
+        type = 0;
     /* Early votes count double: a fast breaker may already be opening during the late ones. */
     s->votes[type] += (float)s->age < 2.2f * m->period ? 2 : 1;
 }
@@ -137,6 +144,6 @@ unsigned selection_finish(struct selection *s)
     for (unsigned type = 1; type < 16; type++)
         if (s->votes[type] > s->votes[winner])
             winner = type;
-    *s = (struct selection){0};
+    *s = (struct selection){.last_type = winner ? winner : s->last_type, .last_calm_a = winner ? s->calm_a : s->last_calm_a};
     return winner;
 }

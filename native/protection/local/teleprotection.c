@@ -36,7 +36,7 @@ static void step_permissive(void *self, const struct situation *situation, struc
     p->blocked_for = direction->signals & SIGNAL_REVERSE ? p->reversal_block
                                                          : p->blocked_for - (p->blocked_for > 0);
     p->forward_for -= p->forward_for > 0;
-    if (direction->signals & SIGNAL_FORWARD) {
+    if (direction->signals & SIGNAL_FORWARD && direction->firm) {
         p->forward_for = HOLD_CYCLES * situation->local->config.cycle;
         p->phases = direction->phases;
     }

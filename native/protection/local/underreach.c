@@ -7,13 +7,18 @@
 #include "protection/local/replica.h"
 
 /* In units of a loop's rated voltage, and of that times radians. */
-static const float RESTRAINT = 1.02f, FLOOR = 0.03f, MARGIN = 0.012f;
+static const float RESTRAINT = 1.01f, FLOOR = 0.03f, MARGIN = 0.06f;
 static const float RINGING = 0.5f; /* of the part that the replica leaves out */
+
+struct comparison {
+    quad before, peak, carried, excess;
+};
 
 struct underreach {
     float reach_pu;
-    struct loop_values excess;
-    unsigned operated;
+    struct comparison ground, pair;
+    quad load_a;
+    unsigned operated, drawing;
 };
 
 static void *create(const struct protection_config *config)
@@ -30,12 +35,28 @@ static void restart(void *self)
     *u = (struct underreach){.reach_pu = u->reach_pu};
 }
 
-static quad integrate(quad excess, quad change, quad before, float rated_v, float radians)
+/*
+ * Until its first zero, a fault's own voltage has the sign that was there. After that a resistive
+ * fault's lags behind, and adds to the change: by no more than the peak that drove it, and at any
+ * angle to no more than halfway between the old voltage and its amplitude.
+ */
+static void integrate(struct comparison *c, quad change, quad before, quad quadrature, float rated_v, float radians)
 {
-    quad against = quad_pick(before > 0, -change, change);
-    return quad_max(excess + (against - RESTRAINT * quad_abs(before) - FLOOR * rated_v) *
-                                 (radians / rated_v),
-                    quad_of(0));
+    const quad_mask crossed = before * c->before < 0;
+    c->carried = quad_pick(crossed, c->peak, c->carried);
+    c->peak = quad_max(c->peak, quad_abs(before));
+    c->before = before;
+    const quad restraint = quad_min(quad_abs(before) + c->carried, (quad_abs(before) + quad_hypot(before, quadrature)) / 2);
+    const quad against = quad_pick(before > 0, -change, change);
+    c->excess = quad_max(c->excess + (against - RESTRAINT * restraint - FLOOR * rated_v) * (radians / rated_v), quad_of(0));
+}
+
+/* The voltage at the reach point, this long ago. */
+static struct loop_values at_reach(const struct measurands *m, float reach_pu, float back)
+{
+    const struct past then = history_past(&m->history, back), earlier = history_past(&m->history, back + 1);
+    const struct loop_signals x = loop_signals(&m->config, past_value(then, SMOOTH_I), past_value(earlier, SMOOTH_I), past_value(then, SMOOTH_V), past_value(earlier, SMOOTH_V));
+    return (struct loop_values){x.voltage_v.ground - reach_pu * x.drop_v.ground, x.voltage_v.pair - reach_pu * x.drop_v.pair};
 }
 
 /* The line's capacitance, as half of it at this end: it makes the replica ring where the line does
@@ -63,34 +84,28 @@ static void step(void *self, const struct situation *situation, struct verdict *
     verdict->lacks = direction->lacks;
     verdict->phases = 0;
     if (m->since_onset == 0)
-        restart(u);
+        *u = (struct underreach){.reach_pu = u->reach_pu, .load_a = m->current_a};
     if (!increments_are_valid(m))
         return;
 
-    const struct past then = history_past(&m->history, m->period),
-                      earlier = history_past(&m->history, m->period + 1);
-    const struct loop_signals was =
-        loop_signals(c, past_value(then, SMOOTH_I), past_value(earlier, SMOOTH_I),
-                     past_value(then, SMOOTH_V), past_value(earlier, SMOOTH_V));
-    const struct loop_signals x = loop_increments(m);
-    const struct loop_values shunt = capacitive_drop(m, u->reach_pu);
     const float radians = 2 * (float)M_PI / c->cycle, reach = u->reach_pu;
-    u->excess.ground =
-        integrate(u->excess.ground, x.voltage_v.ground - reach * x.drop_v.ground + shunt.ground,
-                  was.voltage_v.ground - reach * was.drop_v.ground, c->rated_v, radians);
-    u->excess.pair =
-        integrate(u->excess.pair, x.voltage_v.pair - reach * x.drop_v.pair + shunt.pair,
-                  was.voltage_v.pair - reach * was.drop_v.pair, 1.7320508f * c->rated_v, radians);
+    const struct loop_values was = at_reach(m, reach, m->period), across = at_reach(m, reach, 1.25f * m->period);
+    const struct loop_values shunt = capacitive_drop(m, reach);
+    const struct loop_signals x = loop_increments(m, 0);
+    integrate(&u->ground, x.voltage_v.ground - reach * x.drop_v.ground + shunt.ground, was.ground, across.ground, c->rated_v, radians);
+    integrate(&u->pair, x.voltage_v.pair - reach * x.drop_v.pair + shunt.pair, was.pair, across.pair, 1.7320508f * c->rated_v, radians);
+    /* Opening a pole or clearing a fault changes the voltage too, but draws no more current. */
+    u->drawing |= quad_bits(quad_abs(history_row(&m->history, 0)[SMOOTH_I]) > 1.2f * u->load_a + 0.08f * c->rated_a);
     if (direction->signals != SIGNAL_FORWARD)
         return;
 
     /* Only the faulted loop measures truly. Once it has, the phases follow what TD32 finds. */
     const unsigned faulted = direction->phases;
     for (int p = 0; p < PHASES; p++) {
-        bool ground = faulted == 1u << p && !(m->open & faulted) && u->excess.ground[p] > MARGIN;
+        bool ground = faulted == 1u << p && !(m->open & faulted) && u->ground.excess[p] > MARGIN;
         bool pair = (faulted & pair_without(p)) == pair_without(p) &&
-                    !(m->open & pair_without(p)) && u->excess.pair[p] > MARGIN;
-        u->operated |= ground || pair;
+                    !(m->open & pair_without(p)) && u->pair.excess[p] > MARGIN;
+        u->operated |= (ground || pair) && faulted & u->drawing && !(faulted & m->silent);
     }
     verdict->phases = u->operated ? faulted : 0;
 }
