@@ -137,6 +137,9 @@ def single_ended(
         ground = sum(values) / 3 * sum(weights.values())
         return sum(values[k] * weight for k, weight in weights.items()) - ground, ground
 
+    if len(fault_type) == 2:  # its negative sequence does not mind a drift of the load's angle
+        negative = components(changes)[2]
+        changes = [2 * negative * _TURN**k for k in range(3)]
     polarising = loop(changes)[0]
     if not abs(polarising) > 0.02 * max(map(abs, local.currents_a)):
         raise Refusal("the currents of the faulted loop hardly change")

@@ -1,0 +1,1 @@
+"""What a disturbance record says after the event: fault location and reports."""

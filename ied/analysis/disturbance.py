@@ -1,0 +1,199 @@
+"""When a record's faults begin and end, and their phasors."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
+
+from ied.formats.waveforms import CURRENTS, END_COLUMNS, Floats, Waveforms
+from ied.relay.distance import Phasors, Refusal, fault_type_of
+
+Complexes = NDArray[np.complex128]
+
+_CYCLE_SAMPLES = 128  # faster records are averaged down to about this
+_CYCLES_MIN, _CYCLES_MAX = 0.6, 4  # of fault, for its phasors
+_SETTLING_CYCLES = 0.125
+_STEADY_PU = 0.3  # of the change in the currents: a further one ends the fault's window
+_OFFSET_DECAY_S = 0.03
+_CURRENTS = np.r_[CURRENTS["local"], CURRENTS["remote"]]
+
+
+def fit_phasors(times_s: Floats, values: Floats, frequency_hz: float) -> Complexes:
+    """Peak phasors at time 0, clear of a decaying offset. NaN for a column that is too sparse."""
+    elapsed_s = times_s - times_s[0]
+    cycles, share = elapsed_s[-1] * frequency_hz, (np.arange(len(times_s)) + 0.5) / len(times_s)
+    angles = 2 * math.pi * frequency_hz * times_s
+    # A short window cannot tell a free trend from the fundamental.
+    trend = (
+        [np.exp(-elapsed_s / _OFFSET_DECAY_S)]
+        if cycles < 1.4
+        else [share**power for power in range(2 if cycles < 2.5 else 3)]
+    )
+    basis = np.column_stack([np.cos(angles), -np.sin(angles), *trend])
+    weights = np.sin(math.pi * share)[:, None] ** (0.5 if cycles < 1.9 else 1)
+    known = np.isfinite(values)
+    fitted = np.linalg.pinv(basis * weights) @ (np.where(known, values, 0) * weights)
+    for column in np.flatnonzero(~known.all(axis=0)):
+        rows = known[:, column]
+        fitted[:, column] = (
+            np.linalg.pinv((basis * weights)[rows]) @ (values[:, column] * weights[:, 0])[rows]
+            if rows.mean() > 0.75
+            else np.nan
+        )
+    return np.asarray(fitted[0] + 1j * fitted[1])
+
+
+@dataclass(frozen=True)
+class Disturbance:
+    waveforms: Waveforms  # at the record's own rate
+    slow: Waveforms  # the same, thinned for the power frequency
+    frequency_hz: float
+    onset_s: float
+
+    def _fit(self, first_s: float, last_s: float, frequency_hz: float) -> Complexes:
+        rate_hz, first = self.slow.rate_hz, self.slow.first_index
+        start = max(math.ceil(first_s * rate_hz), first)
+        values = self.slow.values[start - first : max(int(last_s * rate_hz) + 1 - first, 0)]
+        if len(values) < 4:
+            raise Refusal("the record holds too few samples before or during the fault")
+        times_s = (start + np.arange(len(values))) / rate_hz - self.onset_s
+        return fit_phasors(times_s, values, frequency_hz)
+
+    @cached_property
+    def _actual_hz(self) -> float:
+        """From the turning of the local voltages over the cycles before the fault."""
+        cycle_s = 1 / self.frequency_hz
+        late_s = self.onset_s - 1.25 * cycle_s
+        early_s = max(late_s - 4 * cycle_s, self.slow.first_index / self.slow.rate_hz)
+        if late_s - early_s < 0.4 * cycle_s:
+            return self.frequency_hz
+        early, late = (self._fit(s, s + cycle_s, self.frequency_hz)[3:6] for s in (early_s, late_s))
+        turned = float(np.angle(np.nansum(late * early.conj())))
+        offset_hz = turned / (2 * math.pi * (late_s - early_s))
+        return self.frequency_hz + (offset_hz if abs(offset_hz) < 3 else 0)
+
+    @cached_property
+    def before(self) -> Complexes:
+        """One phasor for each column of the waveforms. Raises Refusal."""
+        cycle_s = 1 / self.frequency_hz
+        lead_s = self.onset_s - self.slow.first_index / self.slow.rate_hz
+        last_s = self.onset_s - min(cycle_s / 4, lead_s / 5)
+        return self._fit(last_s - 2 * cycle_s, last_s, self._actual_hz)
+
+    @cached_property
+    def window_s(self) -> tuple[float, float]:
+        """The steady part of the fault, before a breaker opens or it spreads. Raises Refusal."""
+        cycle_s = 1 / self.frequency_hz
+        first_s = self.onset_s + _SETTLING_CYCLES * cycle_s
+        recorded_s = (self.slow.first_index + len(self.slow.values) - 1) / self.slow.rate_hz
+        last_s = min(first_s + _CYCLES_MAX * cycle_s, recorded_s)
+        if last_s - first_s < _CYCLES_MIN * cycle_s:
+            raise Refusal(
+                f"the record ends {(recorded_s - self.onset_s) * 1e3:.1f} ms into the fault, and "
+                f"phasors need {(_CYCLES_MIN + _SETTLING_CYCLES) * cycle_s * 1e3:.1f} ms"
+            )
+
+        def by_end(phasors: Complexes) -> Floats:
+            return np.asarray(
+                np.nansum(np.abs(phasors[_CURRENTS].reshape(2, 3)) ** 2, axis=1) ** 0.5
+            )
+
+        first = self._fit(first_s, min(first_s + cycle_s, last_s), self._actual_hz)
+        change_a = by_end(first - self.before)
+        limit_a = _STEADY_PU * np.maximum(change_a, 0.3 * change_a.max())
+        for stop_s in np.arange(last_s, first_s + cycle_s, -cycle_s / 8)[::-1].tolist():
+            later = self._fit(stop_s - cycle_s, stop_s, self._actual_hz)
+            if (by_end(later - first) > limit_a).any():
+                # A change shows in a cycle's phasor only well after it began.
+                return first_s, max(stop_s - 0.6 * cycle_s, first_s + 0.8 * cycle_s)
+        # The last of it is left out where there is plenty: a change there would not have shown.
+        return first_s, max(last_s - 0.5 * cycle_s, min(last_s, first_s + 2 * cycle_s))
+
+    @cached_property
+    def during(self) -> Complexes:
+        return self._fit(*self.window_s, self._actual_hz)
+
+    def phasors(self, end: str) -> Phasors | None:
+        """None where the end's currents are missing. Raises Refusal."""
+        ia, ib, ic, va, vb, vc = self.during[END_COLUMNS[end]].tolist()
+        load_a, load_b, load_c = self.before[CURRENTS[end]].tolist()
+        found = Phasors((va, vb, vc), (ia, ib, ic), (load_a, load_b, load_c))
+        return found if np.isfinite(found.changes_a).all() else None
+
+    @property
+    def raises_current(self) -> bool:
+        """As a fault does, and a breaker that opens does not."""
+        try:
+            during, before = np.abs(self.during[_CURRENTS]), np.abs(self.before[_CURRENTS])
+        except Refusal:
+            return False
+        return bool(np.nansum(during**2) > 1.5 * np.nansum(before**2))
+
+    @cached_property
+    def fault_type(self) -> str | None:
+        try:
+            local = self.phasors("local")
+            return local and fault_type_of(local, self.phasors("remote"))
+        except Refusal:
+            return None
+
+
+def _thinned(waveforms: Waveforms, frequency_hz: float) -> Waveforms:
+    stride = int(waveforms.rate_hz / frequency_hz / _CYCLE_SAMPLES) - 1 | 1
+    if stride < 3:
+        return waveforms
+    # Each block is centred on a multiple of the stride, so that no sample is shifted in time.
+    first = math.ceil((waveforms.first_index + stride // 2) / stride)
+    values = waveforms.values[first * stride - stride // 2 - waveforms.first_index :]
+    blocks = values[: len(values) // stride * stride].reshape(-1, stride, values.shape[1])
+    return Waveforms(waveforms.rate_hz / stride, blocks.mean(axis=1), first)
+
+
+def _earlier(values: Floats, samples: float) -> Floats:
+    """Delayed by a number of samples that need not be whole. Starts that much shorter."""
+    whole = int(samples)
+    return (1 - samples % 1) * values[1 : -whole or None] + samples % 1 * values[: -whole - 1]
+
+
+def _surprise(currents: Floats, cycle: float) -> Floats:
+    """How far each sample is from a steady wave. The test gets finer as the past grows."""
+    lag, half, whole = max(round(cycle / 16), 1), int(cycle / 2) + 1, int(cycle) + 1
+    change = np.full_like(currents, np.nan)
+    turn = 2 * math.cos(2 * math.pi * lag / cycle)
+    change[2 * lag :] = currents[2 * lag :] - turn * currents[lag:-lag] + currents[: -2 * lag]
+    # Half a cycle cancels the odd harmonics; a further whole one the rest, and a frequency error.
+    mirrored = currents[half:] + _earlier(currents, cycle / 2)
+    change[half:] = mirrored
+    change[half + whole :] = mirrored[whole:] - _earlier(mirrored, cycle)
+    sizes = np.sqrt(np.nansum(change**2, axis=1))
+    return np.asarray(median_filter(sizes, 3))  # one wild sample is no fault
+
+
+def disturbances(waveforms: Waveforms, frequency_hz: float) -> Iterator[Disturbance]:
+    """Each sudden change in the currents that follows a quiet spell, in order."""
+    slow = _thinned(waveforms, frequency_hz)
+    cycle = slow.rate_hz / frequency_hz
+    if len(slow.values) < max(cycle / 4, 8):
+        return
+    currents = slow.values[:, _CURRENTS]
+    surprise, eighth = _surprise(currents, cycle), max(round(cycle / 8), 2)
+    level = uniform_filter1d(surprise, eighth)
+    # The noise is that of the record's start, which a fault may follow within the cycle.
+    noise = min(level[eighth + eighth // 2], float(np.median(level[eighth : 3 * int(cycle)])))
+    size_a = float(np.nanmax(np.abs(currents[: int(cycle)]), initial=0))
+    noise = max(noise, float(np.quantile(level[eighth:], 0.05)))
+    threshold = max(4 * noise, 0.04 * level.max(), 0.05 * min(size_a, 10 * level.max()))
+    loud = level > max(threshold, 0.02 * size_a)
+    recent = maximum_filter1d(loud, int(cycle) | 1, origin=int(cycle) // 2, mode="constant")
+    for index in np.flatnonzero(loud[1:] & ~recent[:-1]) + 1:
+        start = min(index + eighth // 2, len(surprise) - 1)
+        lately = float(np.median(surprise[max(index - 4 * eighth, 0) : index]))
+        calm = max(2.5 * noise, threshold / 8, min(1.5 * lately, threshold))
+        quiet = np.flatnonzero(surprise[: start + 1] <= calm)
+        start = max(quiet[-1] + 1 if len(quiet) else 0, index - 2 * eighth)
+        onset_s = float(slow.first_index + start) / slow.rate_hz
+        yield Disturbance(waveforms, slow, frequency_hz, onset_s)
