@@ -21,7 +21,6 @@ def command(
 ) -> None:
     """Find the distance to the fault, by every method that the data allow."""
     from ied.analysis.location.calibration import load_calibration
-    from ied.analysis.location.locator import locate
     from ied.analysis.location.records import open_native
     from ied.settings.relay import load_settings
 
@@ -30,10 +29,8 @@ def command(
         raise loaded.refusal("line", "the table is needed by `ied locate`, and is not there")
     fitted = load_calibration(calibration, line.length_km) if calibration else None
     native = open_native(loaded, record, remote_record, remote_offset_ms)
-    fault, locations = locate(
-        line, loaded.ied.frequency_hz, native.pieces, native.remote_rate_hz, fitted
-    )
-    for message in native.warnings:
+    fault, locations = native.locate(fitted)
+    for message in native.recorded.warnings:
         warn(message, as_json)
 
     found = [(x.method, x.distance_km, x.note) for x in locations if x.distance_km is not None]

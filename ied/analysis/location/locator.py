@@ -165,9 +165,13 @@ def locate(
     remote_rate_hz: float | None = None,
     calibration: Calibration | None = None,
     methods: tuple[str, ...] = METHODS,
+    trip_s: float | None = None,
 ) -> tuple[Disturbance | None, list[Location]]:
-    """The first disturbance that lies on the line, or else the first of all."""
-    found = (each for piece in pieces for each in disturbances(piece, frequency_hz))
+    """The disturbance that led to the trip, else the first that lies on the line, else the first."""
+    found: Iterable[Disturbance] = (d for p in pieces for d in disturbances(p, frequency_hz))
+    if trip_s is not None:
+        found = list(found)
+        found = [d for d in found if d.onset_s <= trip_s + 0.25 / frequency_hz][-1:] or found
     first = None
     for disturbance in islice(found, _DISTURBANCES_TRIED):
         if not line:

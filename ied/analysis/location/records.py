@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from ied.analysis.disturbance import Disturbance
+from ied.analysis.location.calibration import Calibration
+from ied.analysis.location.locator import Location, locate
 from ied.errors import InputError
 from ied.formats.comtrade.line import RecordedLine
-from ied.formats.waveforms import Waveforms
 from ied.relay.replay import open_line
 from ied.settings.relay import Settings
 
@@ -13,9 +15,18 @@ from ied.settings.relay import Settings
 @dataclass(frozen=True)
 class NativeLine:
     settings: Settings  # with a [remote] only if that end is there
-    pieces: list[Waveforms]
-    remote_rate_hz: float | None
-    warnings: list[str]
+    recorded: RecordedLine
+
+    def rate_hz(self, end: str) -> float | None:
+        found = self.recorded.ends.get(end)
+        return max(stretch.rate_hz for stretch in found.stretches) if found else None
+
+    def locate(
+        self, calibration: Calibration | None = None
+    ) -> tuple[Disturbance | None, list[Location]]:
+        line, frequency_hz = self.settings.line, self.settings.ied.frequency_hz
+        pieces = self.recorded.waveforms(self.rate_hz("local") or 0)
+        return locate(line, frequency_hz, pieces, self.rate_hz("remote"), calibration)
 
 
 def open_native(
@@ -32,8 +43,6 @@ def open_native(
         line.warnings.append(f"the remote end is left out: {error}")
     if not isinstance(line, RecordedLine):
         raise InputError(
-            f"{path}: a capture; make a record of it with `ied replay --record`, and give that"
+            f"{path}: a capture; replay it with a [recorder] table, and give the record instead"
         )
-    rates_hz = {name: max(s.rate_hz for s in end.stretches) for name, end in line.ends.items()}
-    pieces = list(line.waveforms(rates_hz["local"]))
-    return NativeLine(settings, pieces, rates_hz.get("remote"), line.warnings)
+    return NativeLine(settings, line)
