@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
 
-from ied.formats.waveforms import CURRENTS, END_COLUMNS, Floats, Waveforms
+from ied.formats.waveforms import CURRENTS, END_COLUMNS, VOLTAGES, Floats, Waveforms
 from ied.relay.distance import Phasors, Refusal, fault_type_of
 
 Complexes = NDArray[np.complex128]
@@ -34,6 +34,7 @@ def fit_phasors(times_s: Floats, values: Floats, frequency_hz: float) -> Complex
         else [share**power for power in range(2 if cycles < 2.5 else 3)]
     )
     basis = np.column_stack([np.cos(angles), -np.sin(angles), *trend])
+    basis = basis[:, :2] if cycles < 0.5 else basis
     weights = np.sin(math.pi * share)[:, None] ** (0.5 if cycles < 1.9 else 1)
     known = np.isfinite(values)
     fitted = np.linalg.pinv(basis * weights) @ (np.where(known, values, 0) * weights)
@@ -125,13 +126,15 @@ class Disturbance:
         return found if np.isfinite(found.changes_a).all() else None
 
     @property
-    def raises_current(self) -> bool:
-        """As a fault does, and a breaker that opens does not."""
+    def rise_pu(self) -> float:
+        """The currents during it over those before: a fault raises them, a breaker lowers them."""
         try:
-            during, before = np.abs(self.during[_CURRENTS]), np.abs(self.before[_CURRENTS])
+            during, before = (
+                np.nansum(np.abs(x[_CURRENTS]) ** 2) for x in (self.during, self.before)
+            )
         except Refusal:
-            return False
-        return bool(np.nansum(during**2) > 1.5 * np.nansum(before**2))
+            return math.nan
+        return math.sqrt(during / before) if before else math.inf
 
     @cached_property
     def fault_type(self) -> str | None:
@@ -173,6 +176,16 @@ def _surprise(currents: Floats, cycle: float) -> Floats:
     return np.asarray(median_filter(sizes, 3))  # one wild sample is no fault
 
 
+def _early_front_s(waveforms: Waveforms, frequency_hz: float) -> float | None:
+    """A fast record may start too late for a steady wave to be seen. Then a step has to do."""
+    voltages = waveforms.values[: round(0.4 * waveforms.rate_hz / frequency_hz), VOLTAGES["local"]]
+    sizes = np.nan_to_num(np.linalg.norm(np.diff(voltages, 2, axis=0), axis=1))
+    first = int(np.argmax(sizes > 0.2 * sizes.max())) if len(sizes) > 100 else 0
+    if first < 16 or sizes.max() < 12 * np.median(sizes[:first]):
+        return None
+    return (waveforms.first_index + first + 1) / waveforms.rate_hz
+
+
 def disturbances(waveforms: Waveforms, frequency_hz: float) -> Iterator[Disturbance]:
     """Each sudden change in the currents that follows a quiet spell, in order."""
     slow = _thinned(waveforms, frequency_hz)
@@ -188,6 +201,10 @@ def disturbances(waveforms: Waveforms, frequency_hz: float) -> Iterator[Disturba
     noise = max(noise, float(np.quantile(level[eighth:], 0.05)))
     threshold = max(4 * noise, 0.04 * level.max(), 0.05 * min(size_a, 10 * level.max()))
     loud = level > max(threshold, 0.02 * size_a)
+    early_s = _early_front_s(waveforms, frequency_hz)
+    if early_s is not None and level[: int(cycle)].max() > max(0.04 * level.max(), 0.1 * size_a):
+        yield Disturbance(waveforms, slow, frequency_hz, early_s)
+        loud[: 2 * int(cycle)] = True
     recent = maximum_filter1d(loud, int(cycle) | 1, origin=int(cycle) // 2, mode="constant")
     for index in np.flatnonzero(loud[1:] & ~recent[:-1]) + 1:
         start = min(index + eighth // 2, len(surprise) - 1)

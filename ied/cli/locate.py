@@ -33,7 +33,7 @@ def command(
     for message in native.recorded.warnings:
         warn(message, as_json)
 
-    found = [(x.method, x.distance_km, x.note) for x in locations if x.distance_km is not None]
+    found = [(x.method, x.distance_km, x.basis) for x in locations if x.distance_km is not None]
     facts = {"fault_type": fault.fault_type, "time_s": round(fault.onset_s, 6)} if fault else {}
     if as_json:
         for method, km, note in found:

@@ -14,7 +14,8 @@ _TURN = cmath.rect(1, 2 * math.pi / 3)
 _UNBALANCED_PU = 0.25  # of the positive sequence, from which the negative one is of use
 _MISMATCH_LIMIT_PU = 0.15  # of the line: the imaginary part of a two-ended distance
 _INFEED_ANGLE_RAD = math.radians(3)  # by which the two ends' shares of a fault current may differ
-_DOUBT_LIMIT_PU = 0.15  # of the line: how far that angle may move a single-ended distance
+TRUSTED_DOUBT_PU = 0.15  # of the line: how far that angle may move a distance that is relied on
+_DOUBT_LIMIT_PU = 0.5  # and one that is given at all
 
 
 @dataclass(frozen=True)
@@ -48,8 +49,8 @@ def components(phases: Triple | list[complex]) -> Triple:
     return (a + b + c) / 3, (a + _TURN * b + c / _TURN) / 3, (a + b / _TURN + _TURN * c) / 3
 
 
-def on_line(line: Line, distance_km: float, margin_km: float = 0) -> float:
-    margin_km = max(margin_km, END_MARGIN_PU * line.length_km)
+def on_line(line: Line, distance_km: float) -> float:
+    margin_km = END_MARGIN_PU * line.length_km
     if not -margin_km <= distance_km <= line.length_km + margin_km:
         raise Refusal(f"it gives {distance_km:.1f} km, which is off the {line.length_km:g} km line")
     return min(max(distance_km, 0.0), line.length_km)
@@ -119,10 +120,11 @@ def single_ended(
     fault_type: str,
     local: Phasors,
     remote: Phasors | None = None,
-) -> float:
+) -> tuple[float, float]:
     """Where the faulted loop's voltage is in phase with the fault current. Raises Refusal.
 
     That current's angle is taken from the local change, or from both ends' currents if given.
+    Returns the distance, and how far an error of a few degrees in that angle would move it, in km.
     """
     positive, zero = sequences(line, frequency_hz)
     changes = local.changes_a
@@ -171,7 +173,7 @@ def single_ended(
         raise Refusal(
             f"the fault's resistance and the far end's infeed leave {doubt:.0%} of the line open"
         )
-    return on_line(line, share * line.length_km)
+    return on_line(line, share * line.length_km), doubt * line.length_km
 
 
 def best_distance(
@@ -195,6 +197,7 @@ def best_distance(
         except Refusal:
             remote = None  # its data are in doubt
     try:
-        return "single_ended", single_ended(line, frequency_hz, fault_type, local, remote)
+        distance_km, doubt_km = single_ended(line, frequency_hz, fault_type, local, remote)
     except Refusal:
         return None
+    return ("single_ended", distance_km) if doubt_km <= TRUSTED_DOUBT_PU * line.length_km else None

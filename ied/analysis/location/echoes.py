@@ -13,11 +13,35 @@ _LENGTH_DOUBT_PU = 0.06  # of the line's travel time, as its data give it
 _RIVAL_PU = 0.2
 
 
-def correlation(signal: Floats, pattern: Floats) -> Floats:
-    """Summed over the modes, for each lag from 0, and 1 at lag 0."""
-    pairs = zip(signal.T, pattern.T, strict=True)
-    curve = np.sum([correlate(a, b)[len(pattern) - 1 :] for a, b in pairs], axis=0)
-    return np.asarray(curve / curve[0])
+def echo_curve(fronts: Fronts) -> Floats:
+    """For each lag from 0, how much of the front that this end sent arrives, turned over.
+
+    A fault always turns a wave over, so its echo is a positive peak.
+    """
+    sent = fronts.sent
+    if np.linalg.norm(sent) < _REFLECTION_MIN * np.linalg.norm(fronts.first):
+        raise Refusal("the local bus reflects too little of a wave for it to return")
+    pairs = zip(fronts.steps.T, sent.T, strict=True)
+    curve = np.sum([correlate(a, b)[len(sent) - 1 :] for a, b in pairs], axis=0)
+    return np.asarray(-curve / np.sum(sent**2))
+
+
+def _first_echo(fronts: Fronts, echoes: Floats, least: float) -> int | None:
+    # The first front is made a peak too, so that its own lobes are not taken for echoes.
+    sizes = np.abs(np.r_[0, echoes])
+    sizes[1] = sizes.max()
+    kept = np.linalg.norm(fronts.sent) / np.linalg.norm(fronts.first)
+    reshaped = abs(fronts.reflection) < 0.95 * kept
+    apart = 2 * fronts.width if reshaped else fronts.width + 1
+    return next((int(k) - 1 for k in find_peaks(sizes, least, distance=apart)[0][1:]), None)
+
+
+def _is_bounce(echoes: Floats, first: int, lag: int) -> bool:
+    """A wave between this end and a near fault returns at every multiple, fading as it goes."""
+    earlier = lag - 2 * first
+    if echoes[first] < 0 or earlier < first / 2:
+        return False
+    return bool(echoes[lag] < 1.3 * echoes[max(earlier - 2, 1) : earlier + 3].max())
 
 
 def round_trips(fronts: Fronts, curve: Floats, travel_s: float) -> list[int]:
@@ -26,31 +50,22 @@ def round_trips(fronts: Fronts, curve: Floats, travel_s: float) -> list[int]:
     The first echo of all comes from the fault or from the far end, whichever is nearer to the
     fault. That leaves two places, and rules out multiples and waves that went in the ground mode.
     """
-    if abs(fronts.reflection) < _REFLECTION_MIN:
-        raise Refusal("the local bus reflects too little of a wave for it to return")
     whole = 2 * travel_s * fronts.rate_hz
     slack = _LENGTH_DOUBT_PU * whole + 1
-    echoes = correlation(fronts.steps, fronts.first)[: int(whole + slack) + 2]
-    noise = 1.5 * fronts.noise / float(np.linalg.norm(fronts.first))  # smoothing ties neighbours
-    floor = _ECHO_MIN * abs(fronts.reflection)
-    heard = find_peaks(np.abs(echoes), max(floor, 4.5 * noise))[0]
-    heard = heard[heard > fronts.width]
-    if not len(heard):
+    echoes = echo_curve(fronts)[: int(whole + slack) + 2]
+    noise = 1.5 * fronts.noise / float(np.linalg.norm(fronts.sent))  # smoothing ties neighbours
+    first = _first_echo(fronts, echoes, max(_ECHO_MIN, 4.5 * noise))
+    if first is None:
         cause = "the record ends" if len(echoes) < whole else "the waves fade"
         raise Refusal(f"{cause} before an echo of the first one is seen")
-    # A fault turns a wave over, so its echo has the opposite sign to what this end sent.
-    sign = -np.sign(fronts.reflection)
-    curve, echoes = sign * curve[: len(echoes)], sign * echoes
-    first, merit = int(heard[0]), {}
-    for lag in find_peaks(curve, 0)[0]:
-        top = max(lag - fronts.width // 2, 0)
-        echo = top + int(np.argmax(echoes[top : lag + fronts.width // 2 + 1]))
-        miss = 0 if abs(echo - first) <= 1 else abs(whole - echo - first) / slack
-        # A wave that bounces between this end and a near fault loses the same share each time.
-        bounce = echo > first + 1 and echoes[first] > 0
-        least = 1.3 * min(echoes[first], 1) ** (echo / first) if bounce else 0
-        if miss <= 1 and echoes[echo] > max(least, floor / 2, 3.5 * noise):
-            merit[echo] = curve[lag] * echoes[echo] / (1 + 4 * miss)
+    merit, reach = {}, (fronts.width + 1) // 2
+    for peak in find_peaks(curve[: len(echoes)], 0)[0]:
+        start = max(peak - reach, 1)
+        lag = start + int(np.argmax(echoes[start : peak + reach + 1]))
+        miss = 0 if abs(lag - first) <= 1 else abs(whole - lag - first) / slack
+        heard = echoes[lag] > max(_ECHO_MIN / 2, 3.5 * noise)
+        if miss <= 1 and heard and not _is_bounce(echoes, first, lag):
+            merit[lag] = curve[peak] * echoes[lag] / (1 + 4 * miss)
     if not merit:
         raise Refusal("no echo has the sign and the time of one from a fault on the line")
     best = max(merit.values())
@@ -59,5 +74,5 @@ def round_trips(fronts: Fronts, curve: Floats, travel_s: float) -> list[int]:
 
 def timed_s(fronts: Fronts, curve: Floats, lag: int) -> float:
     """The time of the correlation's own peak beside that lag."""
-    near = -np.sign(fronts.reflection) * curve[lag - 1 : lag + 2]
+    near = curve[lag - 1 : lag + 2]
     return peak_place(curve, lag - 1 + int(np.argmax(near))) / fronts.rate_hz

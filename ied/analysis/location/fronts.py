@@ -14,7 +14,7 @@ from ied.settings.line import Sequence
 RATE_MIN_HZ = 50_000  # a wave runs 6 km between two samples
 # Clarke's alpha and beta. They are used as one vector, so no fault type has to be known.
 _AERIAL = np.array([[2, -1, -1], [0, math.sqrt(3), -math.sqrt(3)]]).T / 3
-_SMOOTHING_S = 2e-6
+_SMOOTHING_S = 3.5e-6
 _OPEN_END = 0.8  # from this reflection on, the current adds only its noise
 _CLEAR_OF_NOISE = 8
 
@@ -27,6 +27,7 @@ class Fronts:
     width: int  # samples on each side of a front's peak; the first one peaks at this index
     arrival_s: float
     reflection: float  # what this end sends back of a front
+    sent: Floats  # the first front as it left again, which a bus's capacitance reshapes
 
     @property
     def first(self) -> Floats:
@@ -129,8 +130,10 @@ def _fronts(waves: _Waves, order: int) -> Fronts:
     reflection = float(np.sum(steps[front] * sent)) / energy
     if not voltages.any():  # a current steps at a stiff bus, and only bends at an inductive one
         reflection = -1 if order == 1 else 1
+        sent = reflection * steps[front]
     elif reflection > _OPEN_END:
         steps = _sharpened(voltages, width)
+        sent = reflection * steps[front]
     return Fronts(
         rate_hz,
         steps[front.start :],
@@ -138,6 +141,7 @@ def _fronts(waves: _Waves, order: int) -> Fronts:
         width,
         (waves.first_index + peak_place(steps @ steps[peak], peak) + order / 2) / rate_hz,
         reflection,
+        sent,
     )
 
 

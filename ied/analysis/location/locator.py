@@ -28,6 +28,11 @@ class Location:
     method: str
     distance_km: float | None
     note: str  # what it was found from, or why there is none
+    doubt_km: float = 0  # what the far end's unknown infeed leaves open
+
+    @property
+    def basis(self) -> str:
+        return self.note + f", ±{self.doubt_km:.1f} km for the infeed" * (self.doubt_km >= 0.05)
 
 
 def best(locations: Iterable[Location]) -> Location | None:
@@ -50,10 +55,9 @@ class Locator:
         try:
             if self._healthy:
                 raise self._healthy
-            distance_km, note = getattr(self, f"_{method}")()
+            return Location(method, *getattr(self, f"_{method}")())
         except Refusal as refusal:
             return Location(method, None, str(refusal))
-        return Location(method, distance_km, note)
 
     def _phasors(self, end: str, with_voltages: bool = True) -> Phasors:
         waveforms = self.disturbance.slow
@@ -83,18 +87,22 @@ class Locator:
         remote, local = self._phasors("remote"), self._phasors("local")
         return distance.two_ended(self.line, self._hz, local, remote), "both ends' phasors"
 
-    def _single_ended(self) -> tuple[float, str]:
+    def _single_ended(self) -> tuple[float, str, float]:
         local, remote = self._phasors("local"), self.disturbance.phasors("remote")
+        if self.disturbance.rise_pu < 0.8:
+            raise Refusal("the currents fall, as when a breaker opens")
         fault_type = distance.fault_type_of(local, remote)
         # Where two_ended can run, this stays a second opinion that owes nothing to the far end.
         remote = None if remote is None or remote.has_voltages else remote
-        found_km = distance.single_ended(self.line, self._hz, fault_type, local, remote)
-        return found_km, f"the {fault_type} loop" + ", with the remote currents" * bool(remote)
+        found_km, doubt_km = distance.single_ended(self.line, self._hz, fault_type, local, remote)
+        basis = f"the {fault_type} loop" + ", with the remote currents" * bool(remote)
+        return found_km, basis, doubt_km
 
     @cached_property
     def _phasor_places_km(self) -> list[float]:
-        found = (self.run(method).distance_km for method in ("two_ended", "single_ended"))
-        return [km for km in found if km is not None]
+        limit_km = distance.TRUSTED_DOUBT_PU * self.line.length_km
+        found = map(self.run, ("two_ended", "single_ended"))
+        return [x.distance_km for x in found if x.distance_km is not None and x.doubt_km < limit_km]
 
     def fronts(self, end: str) -> Fronts:
         rate_hz = self.disturbance.waveforms.rate_hz
@@ -178,7 +186,7 @@ def locate(
             return disturbance, [Location(m, None, "the settings have no [line]") for m in methods]
         locator = Locator(line, disturbance, remote_rate_hz, calibration)
         locations = [locator.run(method) for method in methods]
-        if best(locations) and (not first or disturbance.raises_current):
+        if best(locations) and (not first or disturbance.rise_pu > 1.2):
             return disturbance, locations
         first = first or (disturbance, locations)
     return first or (None, [Location(m, None, "no fault starts in the record") for m in methods])

@@ -11,6 +11,8 @@ from ied.formats.comtrade.line import RecordedLine
 from ied.relay.replay import open_line
 from ied.settings.relay import Settings
 
+NO_REMOTE = "the remote end is left out"
+
 
 @dataclass(frozen=True)
 class NativeLine:
@@ -40,7 +42,7 @@ def open_native(
             raise
         settings = settings.model_copy(update={"remote": None})
         line = open_line(settings, path, None, remote_offset_ms)
-        line.warnings.append(f"the remote end is left out: {error}")
+        line.warnings.append(f"{NO_REMOTE}: {error}")
     if not isinstance(line, RecordedLine):
         raise InputError(
             f"{path}: a capture; replay it with a [recorder] table, and give the record instead"

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 
-from ied.analysis.location.echoes import correlation, round_trips, timed_s
+from ied.analysis.location.echoes import echo_curve, round_trips, timed_s
 from ied.analysis.location.fronts import Fronts
 from ied.formats.waveforms import Floats
 
@@ -23,14 +23,15 @@ def autocorrelation_trips_s(fronts: Fronts, travel_s: float) -> list[float]:
 
     The fourth order brings out what repeats. It also widens the peaks, so the first one times them.
     """
-    lags = round_trips(fronts, successive_autocorrelation(fronts.steps, ORDER), travel_s)
-    sharp = successive_autocorrelation(fronts.steps, 1)
+    sign = -np.sign(fronts.reflection)  # of a wave that has been to the fault and back
+    lags = round_trips(fronts, sign * successive_autocorrelation(fronts.steps, ORDER), travel_s)
+    sharp = sign * successive_autocorrelation(fronts.steps, 1)
     return [timed_s(fronts, sharp, lag) for lag in lags]
 
 
 def echo_trips_s(fronts: Fronts, travel_s: float) -> list[float]:
     """Round trips to the fault, likeliest first, from the first wave and its echo alone."""
-    curve = correlation(fronts.steps, fronts.first)
+    curve = echo_curve(fronts)
     return [timed_s(fronts, curve, lag) for lag in round_trips(fronts, curve, travel_s)]
 
 

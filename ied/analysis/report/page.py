@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+from dataclasses import replace
 from importlib.resources import files
 
 import jinja2
@@ -30,6 +31,10 @@ def _fault(source: Source) -> tuple[Disturbance | None, list[Location]]:
     )
     if native and (native.rate_hz("local") or 0) >= RATE_MIN_HZ:
         locations = native.locate()[1]  # the relay's rate has lost the travelling waves
+    for event in source.of("fault"):
+        # Where the relay saw the same fault, the page keeps to the relay's time for its start.
+        if fault and abs((event.time_s or 0) - fault.onset_s) < 0.1 / settings.ied.frequency_hz:
+            fault = replace(fault, onset_s=event.time_s or 0)
     return fault, locations
 
 
@@ -62,7 +67,7 @@ def render(source: Source) -> tuple[str, verdict.Verdict]:
     trip_s = next((event.time_s for event in source.of("trip")), None)
     marks = {"fault": fault.onset_s if fault else None, "trip": trip_s}
     judged, script = verdict.judge(source, fault, locations), _asset("report.js")
-    timed = [event for event in source.events if event.time_s is not None]
+    timed = sorted((e for e in source.events if e.time_s is not None), key=lambda e: e.time_s or 0)
     settings = source.settings.model_dump(mode="json", exclude_none=True, by_alias=True)
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict
 
-from ied.analysis.location.records import NativeLine, open_native
+from ied.analysis.location.records import NO_REMOTE, NativeLine, open_native
 from ied.errors import InputError
 from ied.formats.capture import is_capture
 from ied.formats.comtrade.record import Record, read_record
@@ -145,18 +145,23 @@ def gather(
         settings = _assumed(record, kept[0] if kept else None, overrides)
         if not kept:
             notes.append(
-                f"No settings were given, so the relay ran with its defaults: "
+                "No settings were given, so the relay ran with its defaults: "
                 f"{settings.ied.frequency_hz} Hz and {settings.local.ct_primary_a:g} A CTs."
             )
     try:
         native = None if capture else open_native(settings, path, remote_path, remote_offset_ms)
     except InputError as error:
-        advice = "" if settings_path else ". Pass --settings or --set"
+        advice = ". Give it with --settings or --set" * (
+            not settings_path and "; set " in str(error)
+        )
         raise InputError(f"{error}{advice}") from None
     settings = native.settings if native else settings
     events, recording = traced(settings, path, remote_path, remote_offset_ms)
+    if native and not settings_path:
+        # Nobody asked for a remote end, so its absence is no warning.
+        native.recorded.warnings[:] = [w for w in native.recorded.warnings if NO_REMOTE not in w]
     warnings = [event["message"] for event in events if event["event"] == "input_warning"]
-    notes += dict.fromkeys([*(native.recorded.warnings if native else ()), *warnings])
+    notes += native.recorded.warnings if native else warnings
     station = native.recorded.ends["local"].record.config.station if native else ""
     paths = [path, *([remote_path] if remote_path else [])]
     happenings = _checked(events, path)

@@ -45,7 +45,8 @@ def _named(element: str) -> str:
 
 
 def _listed(letters: str) -> str:
-    return " and ".join(filter(None, [", ".join(letters[:-1]), letters[-1:]]))
+    names = ["the zero sequence" if letter == "N" else letter for letter in letters]
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
 def describe(event: Happening) -> str:
@@ -77,8 +78,6 @@ def _why_tripped(source: Source, trip: Happening) -> list[str]:
 
 def _why_not(source: Source, fault: Disturbance | None) -> list[str]:
     settings, traces = source.settings, source.traces
-    if not enabled_elements(settings):
-        return ["No element is switched on: the differential needs the remote end's currents."]
     reasons = [] if fault else ["The currents show no sudden change."]
     if settings.ied.mode != "on":
         reasons.append(f"The relay's mode is {settings.ied.mode}.")
@@ -99,14 +98,14 @@ def _why_not(source: Source, fault: Disturbance | None) -> list[str]:
         if largest_a <= limit_a:
             reasons.append(f"{seen}, below the pickup of {limit_a:,.0f} A.")
         elif not both:
-            reasons.append(f"{seen}, but the coefficient stayed positive: it was through current.")
+            reasons.append(f"{seen}, but never with the ends opposing each other.")
     return list(dict.fromkeys(reasons))[:6] or ["No element operated."]
 
 
 def _fault_type(source: Source, fault: Disturbance | None) -> tuple[str, str, str]:
     since_s = fault.onset_s - 0.01 if fault else 0
     told = [e.fault_type for e in source.of("fault") if (e.time_s or 0) >= since_s]
-    name = told[0] if told else fault.fault_type if fault and fault.raises_current else None
+    name = told[0] if told else fault.fault_type if fault and fault.rise_pu > 1 else None
     if not name:
         return "Fault type", "none", "no fault current is seen"
     phases = name.removesuffix("G")
@@ -125,10 +124,17 @@ def judge(source: Source, fault: Disturbance | None, locations: list[Location]) 
         facts.append(("Trip", milliseconds(trip_s), after or clock(source, trip_s)))
         facts.append(("Poles", trip.phases, f"by {', '.join(trip.elements)}"))
     if (found := best(locations)) and found.distance_km is not None and source.settings.line:
+        doubt = f" ± {found.doubt_km:.0f}" * (found.doubt_km >= 1)
         share = f"of {source.settings.line.length_km:g} km, by {found.method}"
-        facts.append(("Distance", f"{found.distance_km:.1f} km", share))
+        facts.append(("Distance", f"{found.distance_km:.1f}{doubt} km", share))
     else:
         facts.append(("Distance", "unknown", locations[0].note))
     if trip:
         return Verdict("Tripped", True, _why_tripped(source, trip), facts)
+    if not enabled_elements(source.settings):
+        reason = (
+            "No element is switched on. The differential needs the remote end's currents, and the "
+            "others need their tables in the settings."
+        )
+        return Verdict("Not judged", False, [reason], facts)
     return Verdict("No trip", False, _why_not(source, fault), facts)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ied.analysis.location.calibration import Calibration
-from ied.analysis.location.locator import METHODS, locate
+from ied.analysis.location.locator import locate
 from ied.errors import InputError
 from ied.formats.waveforms import END_COLUMNS, VOLTAGES
 from ied.lab.calibrating import calibrate, healthy
@@ -31,9 +31,6 @@ def judge(
     method: str, case: Case, scenario: Scenario, settings: Settings, simulation: Simulation
 ) -> dict[str, Any]:
     """At the scenario's own rate. A fault outside the line is right only if it is refused."""
-    if method not in (*METHODS, CALIBRATED):
-        known = ", ".join((*METHODS, CALIBRATED))
-        raise InputError(f"{case.source}: locate: must be one of {known}, not {method!r}")
     if not settings.line:
         raise InputError(f"{case.source}: a variant with `locate` needs line_data = true")
     waveforms = simulation.sample()
@@ -55,8 +52,6 @@ def judge(
     return {
         "outcome": "refused" if fault and found.distance_km is None else "ok",
         "error_percent": error_percent,
-        "fault_type": fault.type if fault else None,
-        "resistance_ohm": fault.resistance_ohm if fault else None,
         "true_km": true_km,
         "distance_km": found.distance_km,
         "note": found.note,
