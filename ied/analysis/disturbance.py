@@ -140,7 +140,7 @@ class Disturbance:
     def fault_type(self) -> str | None:
         try:
             local = self.phasors("local")
-            return local and fault_type_of(local, self.phasors("remote"))
+            return fault_type_of(local, self.phasors("remote")) if local else None
         except Refusal:
             return None
 
@@ -206,11 +206,11 @@ def disturbances(waveforms: Waveforms, frequency_hz: float) -> Iterator[Disturba
         yield Disturbance(waveforms, slow, frequency_hz, early_s)
         loud[: 2 * int(cycle)] = True
     recent = maximum_filter1d(loud, int(cycle) | 1, origin=int(cycle) // 2, mode="constant")
-    for index in np.flatnonzero(loud[1:] & ~recent[:-1]) + 1:
+    for index in (np.flatnonzero(loud[1:] & ~recent[:-1]) + 1).tolist():
         start = min(index + eighth // 2, len(surprise) - 1)
         lately = float(np.median(surprise[max(index - 4 * eighth, 0) : index]))
         calm = max(2.5 * noise, threshold / 8, min(1.5 * lately, threshold))
         quiet = np.flatnonzero(surprise[: start + 1] <= calm)
-        start = max(quiet[-1] + 1 if len(quiet) else 0, index - 2 * eighth)
+        start = max(int(quiet[-1]) + 1 if len(quiet) else 0, index - 2 * eighth)
         onset_s = float(slow.first_index + start) / slow.rate_hz
         yield Disturbance(waveforms, slow, frequency_hz, onset_s)

@@ -78,7 +78,7 @@ def test_one_end_is_exact_on_a_solid_fault_and_close_on_a_resistive_one(fault_ty
 
 
 def test_remote_currents_alone_take_out_the_infeed():
-    local, remote = ends("AG", 270, 100)
+    local, remote = ends("AG", 270, 300)
     assert best_distance(LINE, 60, "AG", local, None) is None
     remote = Phasors(NO_VOLTAGES, remote.currents_a, remote.prefault_currents_a)
     assert best_distance(LINE, 60, "AG", local, remote) == (

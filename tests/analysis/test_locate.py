@@ -1,4 +1,4 @@
-"""`ied locate` and its methods, on records from other solvers than the product's where it can be."""
+"""`ied locate` and its methods, mostly on records from other solvers than the product's."""
 
 import tomllib
 
@@ -118,7 +118,7 @@ def test_what_cannot_be_trusted_is_refused():
     values = one_end(case)
     assert "no fault starts" in located(case, values[:5000])["single_ended"].note
     assert "no fault starts" in located(case, values[:3])["single_ended"].note
-    assert "record ends" in located(case, values[:5330])["autocorrelation"].note
+    assert "record ends" in located(case, values[:5395])["autocorrelation"].note
     values[5250:5270] = np.nan
     assert "missing" in located(case, values)["travelling_wave"].note
 

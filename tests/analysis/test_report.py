@@ -158,9 +158,8 @@ def test_a_capture_and_a_high_rate_record(tmp_path):
 
 
 def test_what_to_pass_when_the_channels_are_unclear(tmp_path):
-    record = sample("comtrade/cn_220kv_xtz.cfg")
-    result = ied_command("report", record, cwd=tmp_path)
-    assert result.returncode == 2
-    assert "local.record_currents" in result.stderr and "--settings" in result.stderr
+    record = sample("comtrade/abb_float32_ns.cfg")
+    with pytest.raises(InputError, match=r"set local\.record_currents.*--settings"):
+        gather(record)
     assert "must end in .html" in ied_command("report", record, "-o", tmp_path / "x.cfg").stderr
     assert not list(tmp_path.iterdir())

@@ -175,7 +175,7 @@ def locate(
     methods: tuple[str, ...] = METHODS,
     trip_s: float | None = None,
 ) -> tuple[Disturbance | None, list[Location]]:
-    """The disturbance that led to the trip, else the first that lies on the line, else the first."""
+    """Takes the disturbance that led to the trip, else the first on the line, else the first."""
     found: Iterable[Disturbance] = (d for p in pieces for d in disturbances(p, frequency_hz))
     if trip_s is not None:
         found = list(found)
