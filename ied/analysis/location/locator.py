@@ -109,7 +109,9 @@ class Locator:
         if end == "remote":
             rate_hz = self.remote_rate_hz or rate_hz
         if rate_hz < RATE_MIN_HZ:
-            raise Refusal(f"it needs {RATE_MIN_HZ // 1000} kHz, and the record has {rate_hz:g} Hz")
+            raise Refusal(
+                f"it needs {RATE_MIN_HZ // 1000} kHz, and the samples are at {rate_hz:g} Hz"
+            )
         return find_fronts(self.disturbance, end, self._aerial)
 
     def _settle(self, places_km: list[float]) -> float:
