@@ -15,7 +15,7 @@ _UNBALANCED_PU = 0.25  # of the positive sequence, from which the negative one i
 _MISMATCH_LIMIT_PU = 0.15  # of the line: the imaginary part of a two-ended distance
 _INFEED_ANGLE_RAD = math.radians(3)  # by which the two ends' shares of a fault current may differ
 TRUSTED_DOUBT_PU = 0.15  # of the line: how far that angle may move a distance that is relied on
-_DOUBT_LIMIT_PU = 0.5  # and one that is given at all
+_DOUBT_LIMIT_PU = 0.3  # and one that is given at all
 
 
 @dataclass(frozen=True)

@@ -52,6 +52,7 @@ def judge(
     return {
         "outcome": "refused" if fault and found.distance_km is None else "ok",
         "error_percent": error_percent,
+        "trip_ms": None,
         "true_km": true_km,
         "distance_km": found.distance_km,
         "note": found.note,
