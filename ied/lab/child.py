@@ -17,22 +17,23 @@ _SET_PARENT_DEATH_SIGNAL = 1
 _LIBC = ctypes.CDLL(None)
 
 
-def start_child(arguments: Sequence[str], **options: object) -> "subprocess.Popen[str]":
+def start_child(arguments: Sequence[str], wrapper: Sequence[str] = ()) -> "subprocess.Popen[str]":
     """A Python child that ends with this process, however this process ends."""
-    return subprocess.Popen(  # type: ignore[call-overload, no-any-return]
-        [sys.executable, "-P", *arguments],
-        **{"stdout": subprocess.PIPE, "text": True} | options,
+    return subprocess.Popen(
+        [*wrapper, sys.executable, "-P", *arguments],
+        stdout=subprocess.PIPE,
+        text=True,
         preexec_fn=lambda: _LIBC.prctl(_SET_PARENT_DEATH_SIGNAL, signal.SIGTERM),
     )
 
 
 class RelayProcess:
-    def __init__(self, settings: Sequence[Path], overrides: Sequence[str] = ()) -> None:
+    def __init__(self, settings: Sequence[Path], overrides: Sequence[str] = (), wrapper: Sequence[str] = ()) -> None:
         self.events: list[Event] = []
         self._changed = threading.Condition()
         self._ended = False
         options = [word for override in overrides for word in ("--set", override)]
-        self.process = start_child(["-m", "ied", "run", *map(str, settings), *options])
+        self.process = start_child(["-m", "ied", "run", *map(str, settings), *options], wrapper)
         self._reader = threading.Thread(target=self._read, daemon=True)
         self._reader.start()
         try:

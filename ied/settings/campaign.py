@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from ied.settings.fields import Flag, KeyProblem, Table, Text, between, one_of, whole
 
 CASE_LIMIT = 5_000_000
-LOCATORS = ("two_ended", "single_ended", "travelling_wave", "autocorrelation")
+LOCATORS = ("two_ended", "single_ended", "travelling_wave", "autocorrelation", "calibrated")
 Count = Annotated[int, whole(0, CASE_LIMIT)]
 Milliseconds = Annotated[float, between(0, 1e6)]
 

@@ -22,7 +22,7 @@ struct verdict {
     unsigned phases; /* those that operate on this sample */
     unsigned signals;
     bool firm; /* of TD32: clearly forward, and more than the line's capacitance could give */
-    int zone; /* of the distance element, from 1 */
+    int zone;  /* of the distance element, from 1 */
     enum voltage_use voltage_use;
     enum restraint restraint; /* set on one sample only */
     unsigned restrained_phases;

@@ -47,9 +47,11 @@ static void integrate(struct direction *d, const struct measurands *m, unsigned 
             d->phase_square[k][p] += aerial * aerial;
         }
     d->change_a = quad_max(d->change_a, quad_abs(measurands_increment(m, MEASURED_I, back)));
-    d->flowing_a = back ? quad_of(0) : quad_max(d->flowing_a, quad_abs(history_row(&m->history, 0)[MEASURED_I]));
+    d->flowing_a = back ? quad_of(0)
+                        : quad_max(d->flowing_a, quad_abs(history_row(&m->history, 0)[MEASURED_I]));
     d->charge += pairs_of(x.current_a) * (2 * (float)M_PI / m->config.cycle);
-    d->change_v = quad_max(d->change_v, quad_abs(pairs_of(measurands_increment(m, MEASURED_V, back))));
+    d->change_v =
+        quad_max(d->change_v, quad_abs(pairs_of(measurands_increment(m, MEASURED_V, back))));
     d->voltage_square += x.voltage_v.pair * x.voltage_v.pair;
 }
 
@@ -57,9 +59,11 @@ static void integrate(struct direction *d, const struct measurands *m, unsigned 
 static bool is_firm(const struct direction *d, const struct local_config *c)
 {
     const int busy = least_of_three(-d->square.pair);
-    const float likeness = d->torque.pair[busy] / (sqrtf(d->square.pair[busy]) * sqrtf(d->voltage_square[busy]) + 1);
+    const float likeness =
+        d->torque.pair[busy] / (sqrtf(d->square.pair[busy]) * sqrtf(d->voltage_square[busy]) + 1);
     const float margin = likeness > 0.6f ? CHARGE_MARGIN : 4 * CHARGE_MARGIN;
-    return likeness > 0.2f && quad_top(quad_abs(d->charge))[0] > margin * c->shunt_siemens * quad_top(d->change_v)[0];
+    return likeness > 0.2f &&
+           quad_top(quad_abs(d->charge))[0] > margin * c->shunt_siemens * quad_top(d->change_v)[0];
 }
 
 /*

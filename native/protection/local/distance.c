@@ -60,7 +60,8 @@ static void remember(struct distance *d, const struct measurands *m)
 static struct loops choose_loops(const struct distance *d, const struct measurands *m)
 {
     const struct phasor residual = {quad_of(m->current.re[3]), quad_of(m->current.im[3])};
-    const quad voltage_v = quad_pick(quad_from_bits(m->open | m->silent), quad_of(INFINITY), m->voltage_v);
+    const quad voltage_v =
+        quad_pick(quad_from_bits(m->open | m->silent), quad_of(INFINITY), m->voltage_v);
     const int pointed = least_of_three(-phasor_dot(phasor_sequence(m->current, -1), residual)),
               lowest = least_of_three(voltage_v);
     const bool grounded = m->current_a[3] > fmaxf(CURRENT_MIN_PU * m->config.rated_a,

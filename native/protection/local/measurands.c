@@ -157,12 +157,14 @@ static void watch_poles_and_voltage(struct measurands *m)
     if (m->expected_for > OPEN_CYCLES * c->cycle ||
         (m->open & m->expected_open & live && m->since_dead > 0 && m->expected_for > 12 * c->cycle))
         m->expected_open = 0;
-    const quad_mask nothing = quad_abs(history_row(&m->history, 0)[SMOOTH_I]) < DEAD_PU * c->rated_a;
+    const quad_mask nothing =
+        quad_abs(history_row(&m->history, 0)[SMOOTH_I]) < DEAD_PU * c->rated_a;
     m->silent_for = quad_min(quad_count(m->silent_for, nothing), quad_of(c->cycle));
     m->silent = quad_bits(m->silent_for > c->cycle / 3) & PHASES_ABC;
     /* Two phases with ordinary current are load. Anything else may be a fault on an idle line. */
-    if ((live | m->silent) == PHASES_ABC && !(m->silent & (m->silent - 1)) && m->silent && highest_a < 1.5f * c->rated_a &&
-        m->current_a[3] > 0.3f * highest_a && m->since_onset > c->cycle)
+    if ((live | m->silent) == PHASES_ABC && !(m->silent & (m->silent - 1)) && m->silent &&
+        highest_a < 1.5f * c->rated_a && m->current_a[3] > 0.3f * highest_a &&
+        m->since_onset > c->cycle)
         m->seen_open = m->silent;
     grow(m, &m->closed_for, m->seen_open & m->silent);
     if (m->closed_for > 1.5f * c->cycle) /* its phasor has settled again */

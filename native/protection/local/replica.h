@@ -25,7 +25,8 @@ static inline struct loop_signals loop_signals(const struct local_config *c, qua
 static inline struct loop_signals loop_increments(const struct measurands *m, unsigned back)
 {
     return loop_signals(&m->config, measurands_increment(m, SMOOTH_I, back),
-                        measurands_increment(m, SMOOTH_I, back + 1), measurands_increment(m, SMOOTH_V, back),
+                        measurands_increment(m, SMOOTH_I, back + 1),
+                        measurands_increment(m, SMOOTH_V, back),
                         measurands_increment(m, SMOOTH_V, back + 1));
 }
 

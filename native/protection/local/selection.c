@@ -144,6 +144,7 @@ unsigned selection_finish(struct selection *s)
     for (unsigned type = 1; type < 16; type++)
         if (s->votes[type] > s->votes[winner])
             winner = type;
-    *s = (struct selection){.last_type = winner ? winner : s->last_type, .last_calm_a = winner ? s->calm_a : s->last_calm_a};
+    *s = (struct selection){.last_type = winner ? winner : s->last_type,
+                            .last_calm_a = winner ? s->calm_a : s->last_calm_a};
     return winner;
 }

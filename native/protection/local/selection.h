@@ -3,8 +3,8 @@
 #include "protection/local/measurands.h"
 
 struct selection {
-    int age;       /* samples since the onset; 0 between disturbances */
-    int votes[16]; /* for each set of phases, with PHASE_N for ground; 0 for no fault */
+    int age;                   /* samples since the onset; 0 between disturbances */
+    int votes[16];             /* for each set of phases, with PHASE_N for ground; 0 for no fault */
     float calm_a, last_calm_a; /* what stood before this fault, and before the last one */
     unsigned last_type;
 };

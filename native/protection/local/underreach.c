@@ -40,23 +40,31 @@ static void restart(void *self)
  * fault's lags behind, and adds to the change: by no more than the peak that drove it, and at any
  * angle to no more than halfway between the old voltage and its amplitude.
  */
-static void integrate(struct comparison *c, quad change, quad before, quad quadrature, float rated_v, float radians)
+static void integrate(struct comparison *c, quad change, quad before, quad quadrature,
+                      float rated_v, float radians)
 {
     const quad_mask crossed = before * c->before < 0;
     c->carried = quad_pick(crossed, c->peak, c->carried);
     c->peak = quad_max(c->peak, quad_abs(before));
     c->before = before;
-    const quad restraint = quad_min(quad_abs(before) + c->carried, (quad_abs(before) + quad_hypot(before, quadrature)) / 2);
+    const quad restraint = quad_min(quad_abs(before) + c->carried,
+                                    (quad_abs(before) + quad_hypot(before, quadrature)) / 2);
     const quad against = quad_pick(before > 0, -change, change);
-    c->excess = quad_max(c->excess + (against - RESTRAINT * restraint - FLOOR * rated_v) * (radians / rated_v), quad_of(0));
+    c->excess = quad_max(c->excess + (against - RESTRAINT * restraint - FLOOR * rated_v) *
+                                         (radians / rated_v),
+                         quad_of(0));
 }
 
 /* The voltage at the reach point, this long ago. */
 static struct loop_values at_reach(const struct measurands *m, float reach_pu, float back)
 {
-    const struct past then = history_past(&m->history, back), earlier = history_past(&m->history, back + 1);
-    const struct loop_signals x = loop_signals(&m->config, past_value(then, SMOOTH_I), past_value(earlier, SMOOTH_I), past_value(then, SMOOTH_V), past_value(earlier, SMOOTH_V));
-    return (struct loop_values){x.voltage_v.ground - reach_pu * x.drop_v.ground, x.voltage_v.pair - reach_pu * x.drop_v.pair};
+    const struct past then = history_past(&m->history, back),
+                      earlier = history_past(&m->history, back + 1);
+    const struct loop_signals x =
+        loop_signals(&m->config, past_value(then, SMOOTH_I), past_value(earlier, SMOOTH_I),
+                     past_value(then, SMOOTH_V), past_value(earlier, SMOOTH_V));
+    return (struct loop_values){x.voltage_v.ground - reach_pu * x.drop_v.ground,
+                                x.voltage_v.pair - reach_pu * x.drop_v.pair};
 }
 
 /* The line's capacitance, as half of it at this end: it makes the replica ring where the line does
@@ -89,13 +97,17 @@ static void step(void *self, const struct situation *situation, struct verdict *
         return;
 
     const float radians = 2 * (float)M_PI / c->cycle, reach = u->reach_pu;
-    const struct loop_values was = at_reach(m, reach, m->period), across = at_reach(m, reach, 1.25f * m->period);
+    const struct loop_values was = at_reach(m, reach, m->period),
+                             across = at_reach(m, reach, 1.25f * m->period);
     const struct loop_values shunt = capacitive_drop(m, reach);
     const struct loop_signals x = loop_increments(m, 0);
-    integrate(&u->ground, x.voltage_v.ground - reach * x.drop_v.ground + shunt.ground, was.ground, across.ground, c->rated_v, radians);
-    integrate(&u->pair, x.voltage_v.pair - reach * x.drop_v.pair + shunt.pair, was.pair, across.pair, 1.7320508f * c->rated_v, radians);
+    integrate(&u->ground, x.voltage_v.ground - reach * x.drop_v.ground + shunt.ground, was.ground,
+              across.ground, c->rated_v, radians);
+    integrate(&u->pair, x.voltage_v.pair - reach * x.drop_v.pair + shunt.pair, was.pair,
+              across.pair, 1.7320508f * c->rated_v, radians);
     /* Opening a pole or clearing a fault changes the voltage too, but draws no more current. */
-    u->drawing |= quad_bits(quad_abs(history_row(&m->history, 0)[SMOOTH_I]) > 1.2f * u->load_a + 0.08f * c->rated_a);
+    u->drawing |= quad_bits(quad_abs(history_row(&m->history, 0)[SMOOTH_I]) >
+                            1.2f * u->load_a + 0.08f * c->rated_a);
     if (direction->signals != SIGNAL_FORWARD)
         return;
 

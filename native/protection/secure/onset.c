@@ -90,7 +90,9 @@ static quad_mask exceeds_capacitance(struct stages *s, const struct increments *
     const quad swing = quad_pick(closing, quad_of(CHARGE_SWING_ON_CLOSING), quad_of(CHARGE_SWING));
     const quad total = history_row(&s->history, 0)[LOCAL] + history_row(&s->history, 0)[REMOTE];
     const quad least = quad_max(pickup, NOISE_SIGMAS * o->baseline.rms[RAW_NOISE]);
-    return (quad_abs(o->charge) > swing * z->charging_a + 0.25f * least) &
+    /* A short line rings faster than it is sampled, so the sum of its samples wanders. */
+    const quad aliased = quad_pick(closing, 0.5f * o->raw_peak, quad_of(0));
+    return (quad_abs(o->charge) > swing * z->charging_a + 0.25f * least + aliased) &
            (o->charge * d->raw > 0) & (quad_min(quad_abs(d->raw), quad_abs(total)) > least);
 }
 
@@ -104,8 +106,12 @@ static quad_mask exceeds_model(struct stages *s, const struct increments *d, qua
     const quad least = quad_max(pickup, NOISE_SIGMAS * o->baseline.rms[COMPENSATED_NOISE]);
     const quad left = quad_min(quad_abs(d->compensated),
                                quad_abs(history_row(&s->history, 0)[COMPENSATED]) + reactor);
+    /* With its pole open, a VT on the bus side shows a voltage that the line does not have. */
+    const quad *now = history_row(&s->history, 0);
+    quad_mask carries = quad_abs(now[LOCAL]) + quad_abs(now[REMOTE]) > 0.05f * pickup;
+    carries[3] = carries[0] & carries[1] & carries[2];
     /* A failing VT changes the compensated difference, but not the measured one. */
-    return s->zone.voltage_usable & (quad_spread(-s->zone.since_dead) < -s->cycle) &
+    return s->zone.voltage_usable & carries & (quad_spread(-s->zone.since_dead) < -s->cycle) &
            (o->raw_peak > 0.7f * pickup) & (left > quad_hypot(least, error + reactor));
 }
 

@@ -25,7 +25,8 @@ enum column {
 
 /* What is known of the line. zone.c keeps it up to date. */
 struct zone {
-    int age; /* samples since the restart, up to some cycles */
+    quad noise_a; /* the size that noise alone can give a phasor */
+    int age;      /* samples since the restart, up to some cycles */
     struct sliding_phasor phasor[TRACKED];
     quad local_a, remote_a, difference_a, through_a; /* sizes of phasors */
     quad since_dead; /* samples since each phase last carried no current at either end */

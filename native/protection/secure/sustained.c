@@ -88,10 +88,15 @@ unsigned sustained_judge(struct stages *s)
         quad_bits(quad_min(z->local_a, z->remote_a) < 0.01f * z->difference_a) & ~external;
     /* Saturation turns a phasor by 90 degrees at most, so ends within 60 of each other both feed.
      */
-    const unsigned fed =
-        quad_bits((phasor_dot(z->phasor[LOCAL].value, z->phasor[REMOTE].value) >
-                   0.5f * z->local_a * z->remote_a) &
-                  (quad_min(z->local_a, z->remote_a) > s->config.pickup_a + 1.5f * z->charging_a));
+    const quad *now = history_row(&s->history, 0);
+    /* The samples must say so too: a window that still holds a reversed load turns them further. */
+    const quad weaker = quad_min(quad_abs(now[LOCAL]), quad_abs(now[REMOTE]));
+    const quad sum = quad_abs(now[LOCAL] + now[REMOTE]);
+    const unsigned fed = quad_bits(
+        (phasor_dot(z->phasor[LOCAL].value, z->phasor[REMOTE].value) >
+         0.5f * z->local_a * z->remote_a) &
+        (quad_min(z->local_a, z->remote_a) > s->config.pickup_a + 1.5f * z->charging_a) &
+        (now[LOCAL] * now[REMOTE] > 0) & (weaker > 0.12f * sum) & (sum > 0.8f * z->difference_a));
     unsigned operate = 0;
     for (int p = 0; candidates >> p && p < PHASES; p++)
         if (candidates >> p & 1 && ((lasting | one_ended | fed) >> p & 1 || shape_is_a_fault(s, p)))

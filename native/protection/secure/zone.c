@@ -3,25 +3,48 @@
 
 /* Peak charging current of 400 km at 765 kV, open at the far end and at a high voltage. */
 static const float CHARGING_MAX_A = 2100;
-static const float DEAD_PU = 0.004f; /* of rated current; no real line draws less */
-static const float HEAVY_PU = 3.5f;  /* a through current whose errors must not be learned */
+static const float DEAD_PU = 0.004f;    /* of rated current; no real line draws less */
+static const float HEAVY_PU = 3.5f;     /* a through current whose errors must not be learned */
+static const float REACTOR_MAX_A = 550; /* peak; the largest shunt reactors draw two thirds of it */
 static const float FORGETTING_CYCLES = 3000;
 static const float HEALTHY_V_PU = 0.5f, EXCESSIVE_V_PU = 2.5f;
 
-/* A fault raises some phases and an open pole empties one, so the least live phase is healthy. */
-static float least_live_difference(const struct stages *s)
+/* Noise alone gives a phasor a size too, which must not be learned as the line's own. */
+static quad_mask carries_nothing(struct stages *s)
+{
+    struct zone *z = &s->zone;
+    const quad noise_a =
+        quad_min(s->onset.baseline.rms[0] * (6 / sqrtf(s->cycle)), quad_of(2 * s->config.pickup_a));
+    /* Later it may only fall, or a ringing line would pass for a noisy one. */
+    z->noise_a = z->age <= 2 * s->cycle ? noise_a : quad_min(z->noise_a, 1.5f * noise_a);
+    return quad_max(z->local_a, z->remote_a) <
+           quad_max(quad_of(DEAD_PU * s->config.rated_a), z->noise_a);
+}
+
+/* A line is energised from one end. The other can add a reactor's current, but no more. */
+static bool woke_at_both_ends(const struct stages *s)
 {
     const struct zone *z = &s->zone;
-    float floor_a = fmaxf(DEAD_PU * s->config.rated_a, 0.005f * quad_top(z->difference_a)[0]);
-    quad_mask live = quad_max(z->local_a, z->remote_a) > floor_a;
+    return z->age > 2 * s->cycle &&
+           PHASES_ABC & quad_bits((z->since_dead < 1.25f * s->cycle) &
+                                  (quad_min(z->local_a, z->remote_a) > REACTOR_MAX_A) &
+                                  (z->difference_a > 0.9f * (z->local_a + z->remote_a)));
+}
+
+/* A fault raises some phases and an open pole empties one, so the least live phase is healthy. */
+static float least_live_difference(const struct stages *s, quad_mask dead)
+{
+    const struct zone *z = &s->zone;
+    const quad_mask live =
+        ~dead & (quad_max(z->local_a, z->remote_a) > 0.005f * quad_top(z->difference_a));
     return -quad_top(-quad_pick(live, z->difference_a, quad_of(INFINITY)))[0];
 }
 
 static void learn_charging(struct stages *s)
 {
     struct zone *z = &s->zone;
-    const quad_mask dead = quad_max(z->local_a, z->remote_a) < DEAD_PU * s->config.rated_a;
-    const float seen_a = least_live_difference(s), given_a = 1.1f * s->config.charging_a;
+    const quad_mask dead = carries_nothing(s);
+    const float seen_a = least_live_difference(s, dead), given_a = 1.1f * s->config.charging_a;
     const bool whole = z->age >= s->cycle;
 
     z->since_dead = quad_min(quad_count(z->since_dead, ~dead), quad_of(8 * s->cycle));
@@ -37,7 +60,10 @@ static void learn_charging(struct stages *s)
     const bool credible = whole && seen_a < CHARGING_MAX_A &&
                           (!s->operated || seen_a < 0.5f * quad_top(z->difference_a)[0]) &&
                           (from_start || z->steady_for > 1.5f * s->cycle);
-    if (!z->charging_known) {
+    if (!z->charging_known && woke_at_both_ends(s)) {
+        z->charging_known = true;
+        z->charging_a = 0;
+    } else if (!z->charging_known) {
         z->charging_known = credible;
         z->charging_a = credible ? seen_a : given_a > 0 ? 1.3f * given_a : CHARGING_MAX_A;
     } else if (credible && quad_top(z->through_a)[0] < HEAVY_PU * s->config.rated_a) {
