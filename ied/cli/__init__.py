@@ -9,7 +9,19 @@ import typer
 
 from ied.errors import InputError, RunError, printable
 
-COMMANDS = ("demo", "run", "replay", "inspect", "inject", "simulate", "campaign", "bench")
+COMMANDS = (
+    "demo",
+    "run",
+    "replay",
+    "inspect",
+    "inject",
+    "simulate",
+    "campaign",
+    "locate",
+    "calibrate",
+    "report",
+    "bench",
+)
 
 
 def _show_version(wanted: bool) -> None:

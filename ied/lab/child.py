@@ -28,7 +28,9 @@ def start_child(arguments: Sequence[str], wrapper: Sequence[str] = ()) -> "subpr
 
 
 class RelayProcess:
-    def __init__(self, settings: Sequence[Path], overrides: Sequence[str] = (), wrapper: Sequence[str] = ()) -> None:
+    def __init__(
+        self, settings: Sequence[Path], overrides: Sequence[str] = (), wrapper: Sequence[str] = ()
+    ) -> None:
         self.events: list[Event] = []
         self._changed = threading.Condition()
         self._ended = False

@@ -56,8 +56,9 @@ class Stepper:
     def switch_to(self, matrix: Floats) -> None:
         self._matrix[:, : self._results] = matrix.T
         # Lines part a network into islands for the length of a step, so most of a large one is 0.
-        blocks = self._matrix.reshape(len(self._matrix), -1, lib.TRANSIENT_BLOCK).any(axis=2).T
-        self._used = np.concatenate([[*np.flatnonzero(block), -1] for block in blocks]).astype(np.int32)
+        sizes = np.abs(self._matrix).reshape(len(self._matrix), -1, lib.TRANSIENT_BLOCK).sum(axis=2)
+        used = [[*np.flatnonzero(block), -1] for block in sizes.T]
+        self._used = np.concatenate(used).astype(np.int32)
         self._network.used = ffi.from_buffer("int32_t[]", self._used)
 
     def settle(self, source_phasors: NDArray[np.complex128], radians_per_step: float) -> None:

@@ -71,7 +71,7 @@ def parse_override(override: str) -> tuple[str, Any]:
 
 
 def put(document: dict[str, Any], key: str, value: Any) -> Place:
-    """Sets a dotted key. A number in it picks one of several [[tables]], from 1, or adds the next."""
+    """Sets a dotted key. A number in it picks one of several [[tables]], from 1, or adds one."""
     place: list[str | int] = []
     node: Any = document
     parts = key.split(".")

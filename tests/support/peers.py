@@ -20,6 +20,19 @@ def subscribe(interface, gocb_ref):
     signal.pause()
 
 
+def read_sv(interface):
+    from pyiec61850.sv import SVSubscriber
+
+    subscriber = SVSubscriber(interface)
+    subscriber.set_app_id(0x4000)
+    subscriber.set_listener(
+        lambda m: print(json.dumps([m.sv_id, m.smp_cnt, m.values[0]]), flush=True)
+    )
+    subscriber.start()
+    print("ready", flush=True)
+    signal.pause()
+
+
 def libiec61850(interface):
     """Both ends in one frame, as that library's own example has them, with its own counter."""
     import pyiec61850.pyiec61850 as c

@@ -74,8 +74,9 @@ def _coverage(path: Path, variants: dict[str, list[Row]]) -> None:
 
 def plot_campaign(directory: Path, rows: list[Row]) -> None:
     variants = grouped(rows, "variant")
-    _times(directory / "times.png", variants)
-    _coverage(directory / "coverage.png", variants)
+    if timed := {name: its for name, its in variants.items() if column(its, "trip_ms")}:
+        _times(directory / "times.png", timed)
+        _coverage(directory / "coverage.png", timed)
     _failures(directory / "failures.png", variants)
 
 

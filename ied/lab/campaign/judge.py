@@ -66,9 +66,9 @@ def attempts(
     for variant, settings, rate_hz in zip(variants, relays, rates_hz, strict=True):
         waveforms, events = sampled[rate_hz], []
         if variant.locate:
-            from ied.lab.campaign import locating
+            from ied.lab.campaign.locating import judge
 
-            found = locating.judge(variant.locate, case, scenario, settings, simulation)
+            found = judge(variant.locate, case, scenario, settings, simulation)
         else:
             delay_ms = variant.pair_delay_ms
             events = (

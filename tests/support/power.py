@@ -1,0 +1,65 @@
+"""Small power systems for tests, and relays that watch them."""
+
+import cmath
+import math
+
+import numpy as np
+
+from ied.formats.waveforms import Waveforms
+from ied.lab.campaign.judge import run_relay
+from ied.lab.simulator.measure import Simulation
+from ied.settings.loader import load
+from ied.settings.scenario import SEQUENCE_KEYS, Scenario
+from tests.support.bus import SHIFTS, make_settings
+from tests.support.files import CONFIG
+
+
+def scenario(name="corridor_500kv", **keys):
+    """Keys are dotted with two underscores. Lists and tables are TOML text."""
+    overrides = [f"{key.replace('__', '.')}={value}" for key, value in keys.items()]
+    return load(Scenario, CONFIG / "scenarios" / f"{name}.toml", overrides)
+
+
+def line_table(network):
+    line = network.protected
+    data = {key: getattr(line, key) for key in ("length_km", *SEQUENCE_KEYS)}
+    return data | {"voltage_kv": network.source[0].voltage_kv}
+
+
+def relay_for(network, with_line=True, two_ended=True, **keys):
+    tables = {"differential": {}} | ({"line": line_table(network)} if with_line else {})
+    return make_settings(
+        int(network.sample_rate_hz), network.frequency_hz, two_ended, **tables | keys
+    )
+
+
+def simulate(network):
+    return Simulation(network).sample()
+
+
+def events_of(network, name=None, **keys):
+    return named(run_relay(relay_for(network, **keys), simulate(network)), name)
+
+
+def named(events, name, **fields):
+    return [e for e in events if name in (None, e["event"]) and fields.items() <= e.items()]
+
+
+def operated(events, element="87L"):
+    return "".join(
+        sorted({p for e in named(events, "operate", element=element) for p in e["phases"]})
+    )
+
+
+def balanced(rms, degrees=0):
+    return cmath.rect(rms, math.radians(degrees)) * np.exp(1j * SHIFTS)
+
+
+def states(*steps, rate=3840, hz=60):
+    """Each step is a duration, then the local currents and voltages as RMS phasors."""
+    rows = []
+    for duration_s, *phasors in steps:
+        values = np.r_[np.concatenate(phasors), np.full(12, np.nan)][:12]
+        rows += [values] * round(duration_s * rate)
+    turning = np.exp(2j * np.pi * hz * np.arange(len(rows)) / rate)
+    return Waveforms(rate, (math.sqrt(2) * np.array(rows) * turning[:, None]).real)
