@@ -20,6 +20,7 @@ COMMANDS = (
     "locate",
     "calibrate",
     "report",
+    "ctl",
     "bench",
 )
 

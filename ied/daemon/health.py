@@ -12,13 +12,17 @@ _STALL_EVENT_INTERVAL_S = 1
 
 class Health:
     def __init__(self, loop: Loop, interval_s: float) -> None:
-        self._loop, self.interval_s = loop, interval_s
+        self._loop, self._interval_s = loop, interval_s
         self._started_s = time.monotonic()
         self._status_due_s = self._started_s + interval_s
         self._stall_due_s = 0.0
         self._stalls: list[Stall] = []
         self._reported: Snapshot | None = None
         self._sends_failing = False
+
+    def set_interval(self, interval_s: float) -> None:
+        self._interval_s = interval_s
+        self._status_due_s = min(self._status_due_s, time.monotonic() + interval_s)
 
     def poll(self, events_lost: int) -> Iterator[Event]:
         now_s = time.monotonic()
@@ -27,7 +31,7 @@ class Health:
             self._stall_due_s = now_s + _STALL_EVENT_INTERVAL_S
             yield self._stall_event()
         if now_s >= self._status_due_s:
-            self._status_due_s = max(self._status_due_s + self.interval_s, now_s)
+            self._status_due_s = max(self._status_due_s + self._interval_s, now_s)
             yield from self.report(events_lost)
 
     def _stall_event(self) -> Event:
@@ -46,9 +50,10 @@ class Health:
             cure="give the relay its own core and a real-time priority; see `ied doctor`",
         )
 
-    def status(self, snapshot: Snapshot, events_lost: int) -> list[Event]:
-        """Percentiles are over the time since the last status in the log."""
-        last = self._reported
+    def status(
+        self, snapshot: Snapshot, events_lost: int, last: Snapshot | None = None
+    ) -> list[Event]:
+        """Percentiles are over the time since `last`, or since the start."""
         shared = {
             "uptime_s": round(time.monotonic() - self._started_s, 1),
             **snapshot.totals,
@@ -72,5 +77,5 @@ class Health:
                 cure="check the interface; the state goes out again once it works",
             )
         self._sends_failing = failing
-        yield from self.status(snapshot, events_lost)
+        yield from self.status(snapshot, events_lost, self._reported)
         self._reported = snapshot

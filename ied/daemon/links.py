@@ -72,6 +72,15 @@ class Links:
             if any(name in settings.network.goose_interfaces for settings in relays):
                 self.senders[name] = stack.enter_context(Port(name))
 
+    def want(self, relays: Sequence[Settings]) -> None:
+        """Has the ports take these relays' streams and signals from now on."""
+        for settings in relays:
+            for name in settings.network.goose_interfaces:
+                if goose_inputs(settings) and name not in self.receivers:
+                    raise settings.refusal("inputs", f"the first one on {name} needs a restart")
+        for name, port in self.receivers.items():
+            port.want(wanted_on(name, relays) or Wanted(sv_ids=(), gocb_refs=(), macs=()))
+
     def supervise(self) -> Iterator[Event]:
         for name, before in self._states.items():
             link = find_link(name)

@@ -24,6 +24,15 @@ class Lookout:
         self._present: list[str] = []
         self._named: set[str] = set()
 
+    def follow(self, settings: Settings) -> None:
+        """A relay has new settings, and its streams are missing until it says otherwise."""
+        name = settings.ied.name
+        self._wanted = {key: end for key, end in self._wanted.items() if key[0] != name}
+        self._missing &= set(self._wanted)
+        for table, end in settings.ends.items():
+            self._wanted[name, table] = end
+            self._missing.add((name, table))
+
     def notice(self, event: Event) -> None:
         """Follows the streams' states, and adds what is present to news of an absent one."""
         if event["event"] != "stream":

@@ -5,48 +5,26 @@ import signal
 import time
 import traceback
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
+from ied.daemon import systemd
+from ied.daemon.control import ControlServer, Request
 from ied.daemon.health import Health
 from ied.daemon.links import Links
 from ied.daemon.log import Log
 from ied.daemon.lookout import Lookout
+from ied.daemon.process import check_reload, process_settings
 from ied.daemon.realtime import time_quality, tune
-from ied.formats import model
-from ied.relay.config import Feed
-from ied.relay.elements import pickup_a
-from ied.relay.engine import Engine
+from ied.daemon.relay import Relay, cautions, describe
+from ied.errors import InputError, RunError
 from ied.relay.events import Event, make_event
-from ied.relay.kernel import choose_kernel
 from ied.relay.loop import Loop
 from ied.settings.relay import Settings
 
-if TYPE_CHECKING:
-    from ied.daemon.recorder import LiveRecorder
-
 POLL_S = 0.01
-PROCESS_TABLES = ("realtime", "log")
 
-
-def process_settings(relays: Sequence[Settings]) -> Settings:
-    """Checks that the relays can share a process, and gathers the tables that they share."""
-    names: dict[str, Settings] = {}
-    for settings in relays:
-        settings.require_bus("run")
-        if (other := names.setdefault(settings.ied.name, settings)) is not settings:
-            raise settings.refusal("ied.name", f"{other.source} has the name {other.ied.name} too")
-    shared = {}
-    for table in PROCESS_TABLES:
-        first, *rest = [s for s in relays if table in s.model_fields_set] or relays[:1]
-        shared[table] = getattr(first, table)
-        for settings in rest:
-            if getattr(settings, table) != shared[table]:
-                raise settings.refusal(
-                    table, f"differs from {first.source}; one process has one such table"
-                )
-    return relays[0].model_copy(update=shared)
+Load = Callable[[], Sequence[Settings]]
 
 
 @dataclass
@@ -57,60 +35,58 @@ class _Chore:
 
 
 class Daemon:
-    def __init__(self, relays: Sequence[Settings], log: Log, stack: ExitStack) -> None:
-        self.log = log
-        self.shared = process_settings(relays)
-        self._links = Links(relays, stack)
-        self._lookout = Lookout(relays)
+    def __init__(self, load: Load, log: Log, stack: ExitStack) -> None:
+        self.log, self._load = log, load
+        filed = load()
+        self.shared = process_settings(filed)
+        self._links = Links(filed, stack)
+        self._lookout = Lookout(filed)
         stack.callback(self._lookout.close)
-        self.engines = [self._engine(settings) for settings in relays]
+        self._control = ControlServer(self.shared, self._answer)
+        stack.callback(self._control.close)
+        senders = [[self._links.senders[n] for n in s.network.goose_interfaces] for s in filed]
+        self._relays = [
+            Relay(settings, ports[0].link.mac, log.emit)
+            for settings, ports in zip(filed, senders, strict=True)
+        ]
+        for relay in self._relays:
+            stack.callback(relay.close)
         self._engine_losses = 0
-        self.recorders = [self._recorder(engine) for engine in self.engines]
-        stack.callback(self._close_recorders)
-        stack.callback(self._collect)  # after the loop has stopped
-        self.loop = Loop(
-            list(self._links.receivers.values()),
-            [
-                (engine, [self._links.senders[n] for n in engine.settings.network.goose_interfaces])
-                for engine in self.engines
-            ],
-            spin=self.shared.realtime.wait == "spin",
-            deadline_s=1 / max(settings.rate_hz for settings in relays),
-        )
-        stack.callback(self.loop.close)
-        self.health = Health(self.loop, self.shared.log.status_interval_s)
         self._chores = [
             _Chore(0, self._collect),
             _Chore(0, lambda: self.health.poll(log.lost)),
+            _Chore(0, self._control.poll),
             _Chore(0.1, self._links.supervise),
             _Chore(0.3, self._lookout.look, time.monotonic() + 0.2),
             _Chore(10, self._update_time_quality),
         ]
-
-    def _engine(self, settings: Settings) -> Engine:
-        source_mac = self._links.senders[settings.network.goose_interfaces[0]].link.mac
-        engine = Engine(
-            settings,
-            Feed(settings.rate_hz, traced=bool(settings.recorder), source_mac=source_mac),
-            live=True,
+        self._add_services(stack)
+        stack.callback(self._drain)  # after the loop has stopped
+        self.loop = Loop(
+            list(self._links.receivers.values()),
+            [(relay.engine, ports) for relay, ports in zip(self._relays, senders, strict=True)],
+            spin=self.shared.realtime.wait == "spin",
+            deadline_s=1 / max(settings.rate_hz for settings in filed),
         )
-        engine.set_time_quality(time_quality())
-        return engine
+        stack.callback(self.loop.close)
+        self.health = Health(self.loop, self.shared.log.status_interval_s)
 
-    def _recorder(self, engine: Engine) -> "LiveRecorder | None":
-        if not engine.settings.recorder:
-            return None
-        from ied.daemon.recorder import LiveRecorder  # it brings numpy
+    def _add_services(self, stack: ExitStack) -> None:
+        if self.shared.metrics:
+            from ied.daemon.metrics import REFRESH_S, Exporter
 
-        return LiveRecorder(engine, engine.settings.recorder, self.log.emit)
-
-    def _close_recorders(self) -> None:
-        for recorder in filter(None, self.recorders):
-            recorder.close()
+            exporter = Exporter(self.shared, self.shared.metrics)
+            stack.callback(exporter.close)
+            self._chores.append(
+                _Chore(REFRESH_S, lambda: exporter.update(self.loop.snapshot(), self.log.lost))
+            )
+        if interval_s := systemd.watchdog_interval_s():
+            watchdog = systemd.Watchdog()
+            self._chores.append(_Chore(interval_s, lambda: watchdog.feed(self.loop.progress)))
 
     def _update_time_quality(self) -> None:
-        for engine in self.engines:
-            engine.set_time_quality(time_quality())
+        for relay in self._relays:
+            relay.engine.set_time_quality(time_quality())
 
     def emit(self, events: Iterable[Event]) -> None:
         for event in events:
@@ -118,26 +94,96 @@ class Daemon:
 
     def announce(self) -> None:
         self.emit(tune(self.loop.thread_id, self.shared.realtime))
-        self.emit(_ready(engine.settings, self.shared) for engine in self.engines)
-        for settings in (engine.settings for engine in self.engines):
-            if not model.enabled_elements(settings):
-                message = f"{settings.source}: no element is switched on, so nothing can trip"
-                self.log.emit(make_event("input_warning", "warning", message=message))
+        for relay in self._relays:
+            ready = describe("ready", relay.settings, self.shared)
+            self.log.emit(ready | {"control_socket": self._control.path})
+        self.emit(self._control.warnings)
+        for relay in self._relays:
+            self.emit(cautions(relay.settings))
+            relay.start_mms()  # after tune(), so that it keeps off the real-time core
+        systemd.notify("READY=1")
 
-    def _collect(self) -> None:
-        for engine, recorder in zip(self.engines, self.recorders, strict=True):
-            for event in (events := engine.events()):
+    def _drain(self) -> None:
+        for relay in self._relays:
+            for event in (events := relay.collect()):
                 self._lookout.notice(event)
                 self.log.emit(event)
-            if recorder:
-                recorder.poll(events)
-        losses = sum(engine.events_lost for engine in self.engines)
+            if relay.recorder:
+                relay.recorder.poll(events)
+        losses = sum(relay.events_lost for relay in self._relays)
         if losses > self._engine_losses:
             self.log.count_lost(losses - self._engine_losses)
             self._engine_losses = losses
 
+    def _collect(self) -> None:
+        # The snapshot first: then MMS hears of every change in it by its event, with its own time.
+        wanted = any(relay.mms and relay.mms.wants_snapshot for relay in self._relays)
+        snapshot = self.loop.snapshot() if wanted else None
+        self._drain()
+        for k, relay in enumerate(self._relays):
+            if relay.mms:
+                relay.mms.poll((snapshot.relays[k], snapshot.outputs[k]) if snapshot else None)
+
+    def _reload(self) -> list[Event]:
+        """Every file is checked before any relay changes."""
+        old = [relay.settings for relay in self._relays]
+        try:
+            check_reload(old, new := self._load())
+            changed = [k for k, settings in enumerate(new) if settings != old[k]]
+            engines = {k: self._relays[k].prepare(new[k]) for k in changed}
+            self._links.want([*old, *new])
+        except (InputError, RunError) as error:
+            cure = "the old settings stay in force; correct the file and reload"
+            self.log.emit(make_event("reload_failed", "error", message=str(error), cure=cure))
+            raise type(error)(f"{error}. The old settings stay in force") from None
+        self.shared = process_settings(new)
+        self.health.set_interval(self.shared.log.status_interval_s)
+        for k, engine in engines.items():
+            self.loop.replace(k, engine)
+            self._drain()
+            self._lookout.follow(new[k])
+            try:
+                self._relays[k].adopt(new[k], engine)
+            except InputError as error:  # the folder of records has gone since it was checked
+                self.log.emit(make_event("record_failed", "error", message=str(error)))
+            self.emit(cautions(new[k], old[k]))
+        self._links.want(new)
+        events = [
+            describe("reloaded", settings, self.shared) | {"changed": k in changed}
+            for k, settings in enumerate(new)
+        ]
+        self.emit(events)
+        return events
+
+    def reload_soon(self) -> None:
+        def once() -> None:
+            self._chores.remove(chore)
+            with suppress(InputError, RunError):  # it is in the log
+                self._reload()
+
+        self._chores.append(chore := _Chore(0, once))
+
+    def _answer(self, request: Request) -> list[Event]:
+        command, name = request.get("command"), request.get("relay")
+        chosen = [relay for relay in self._relays if name in (None, relay.name)]
+        names = ", ".join(relay.name for relay in self._relays)
+        if not chosen:
+            raise InputError(f"this daemon has no relay {name}; it has {names}")
+        if command == "reload":
+            return self._reload()
+        if command == "relays":
+            return [describe("ready", relay.settings, self.shared) for relay in chosen]
+        if command == "status":
+            if not (snapshot := self.loop.snapshot()):
+                raise RunError("the real-time thread does not answer")
+            statuses = self.health.status(snapshot, self.log.lost)
+            return [status for status in statuses if name in (None, status["relay"])]
+        if len(chosen) > 1:
+            raise InputError(f"this daemon has several relays; choose with --relay: {names}")
+        return [chosen[0].obey(command, request.get("value"), "ctl")]
+
     def poll(self) -> None:
-        for chore in self._chores:
+        for chore in list(self._chores):
             if (now_s := time.monotonic()) < chore.due_s:
                 continue
             chore.due_s = now_s + chore.interval_s
@@ -148,41 +194,25 @@ class Daemon:
                 self.log.emit(make_event("internal_error", "error", message=traceback.format_exc()))
 
 
-def _ready(settings: Settings, shared: Settings) -> Event:
-    event = make_event(
-        "ready",
-        relay=settings.ied.name,
-        interface=settings.network.interface,
-        sv_ids=[end.sv_id for end in settings.ends.values()],
-        sample_rate_hz=settings.rate_hz,
-        elements=model.enabled_elements(settings),
-        gocb_ref=model.gocb_ref(settings),
-        kernel=choose_kernel(settings.realtime.kernel)[0],
-        wait=shared.realtime.wait,
-    )
-    if settings.remote:
-        event["differential"] = {
-            "mode": settings.differential.mode,
-            "metric": settings.differential.metric,
-            "window": settings.window(settings.rate_hz),
-            "pickup_a": round(pickup_a(settings), 3),
-        }
-    return event
-
-
-def run(relays: Sequence[Settings]) -> None:
-    """Protects until SIGTERM or SIGINT."""
+def run(load: Load) -> None:
+    """Protects until SIGTERM or SIGINT. `load` reads the settings, also at each reload."""
     stops: list[int] = []
+    hangups: list[int] = []
     for number in signal.SIGTERM, signal.SIGINT:
         signal.signal(number, lambda received, _: stops.append(received))
+    signal.signal(signal.SIGHUP, lambda received, _: hangups.append(received))
     log = Log()
     try:
         with ExitStack() as stack:
-            daemon = Daemon(relays, log, stack)
+            daemon = Daemon(load, log, stack)
             daemon.announce()
             while not stops:
+                if hangups:
+                    hangups.clear()
+                    daemon.reload_soon()
                 daemon.poll()
                 time.sleep(POLL_S)
+            systemd.notify("STOPPING=1")
             daemon.poll()
             daemon.emit(daemon.health.report(log.lost))
         log.emit(make_event("stopped", signal=signal.Signals(stops[0]).name))

@@ -76,20 +76,31 @@ class Port:
         self.handle = ffi.gc(handle, lib.port_destroy)
         self._frame = ffi.new("struct port_frame *")
         if wanted:
-            # On loopback every frame is seen going out and again coming in.
-            for program in programs(wanted.sv_ids, wanted.gocb_refs, not self.link.loopback):
-                if not (
-                    error := lib.port_filter(
-                        self.handle, ffi.from_buffer(program), len(program) // 8
-                    )
-                ):
-                    break
-            self._check(error, "filter")
+            self._filter(wanted)
         self.attach(self.link)
+
+    def _filter(self, wanted: Wanted) -> None:
+        # On loopback every frame is seen going out and again coming in.
+        for program in programs(wanted.sv_ids, wanted.gocb_refs, not self.link.loopback):
+            error = lib.port_filter(self.handle, ffi.from_buffer(program), len(program) // 8)
+            if not error:
+                break
+        self._check(error, "filter")
+
+    def want(self, wanted: Wanted) -> None:
+        """Changes what a receiving port takes, and loses no frame. Its ring keeps its size."""
+        self._filter(wanted)
+        self._wanted = wanted
+        if self.is_attached(self.link):  # else attach() joins them, once the interface is back
+            self._join_groups(self.link)
 
     def attach(self, link: Link) -> None:
         """Binds to the interface and joins the groups, also after it has been recreated."""
         self._check(lib.port_bind(self.handle, link.index), "bind to")
+        self._join_groups(link)
+        self.link = link
+
+    def _join_groups(self, link: Link) -> None:
         if self._wanted and self._wanted.promiscuous:
             self._join(link, lib.JOIN_PROMISCUOUS)
         for mac in set(self._wanted.macs) if self._wanted else ():
@@ -100,7 +111,6 @@ class Port:
                 self._join(
                     link, lib.JOIN_MULTICAST if address[0] & 1 else lib.JOIN_UNICAST, address
                 )
-        self.link = link
 
     def is_attached(self, link: Link) -> bool:
         """Asks the socket, since a new interface may have the old one's name and index."""

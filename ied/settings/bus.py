@@ -27,6 +27,12 @@ def _channel(value: object) -> object:
     raise ValueError(f"must be a channel's name, or its number from 1, not {shown(value)}")
 
 
+def _members(value: object) -> object:
+    if isinstance(value, list | tuple) and value:
+        return value
+    raise ValueError(f'must be a list such as ["PTRC1.Tr", "PDIF1.Op.phsA"], not {shown(value)}')
+
+
 Position = Annotated[int, whole(1, 180)]  # as many channels as a frame can hold
 Member = Annotated[int, whole(1, 500)]
 Channel = Annotated[int | str, BeforeValidator(_channel)]
@@ -105,6 +111,7 @@ class Goose(Table):
     go_id: Reference | None = None
     first_repeat_ms: Annotated[int, whole(1, 1000)] = 2
     heartbeat_ms: Annotated[int, whole(10, 60_000)] = 1000
+    members: Annotated[tuple[Reference, ...], BeforeValidator(_members)] | None = None
 
 
 class GooseInput(Source):

@@ -29,6 +29,7 @@ from ied.settings.protection import (
     Teleprotection,
     Trip,
 )
+from ied.settings.services import Control, Metrics, Mms
 
 RATE_MIN_HZ, RATE_MAX_HZ = 400, 15_360
 WINDOW_MIN, WINDOW_MAX = 4, 512
@@ -82,6 +83,9 @@ class Settings(Table):
     inputs: Inputs = Field(default_factory=Inputs)
     realtime: Realtime = Field(default_factory=Realtime)
     log: Log = Field(default_factory=Log)
+    control: Control = Field(default_factory=Control)
+    mms: Mms | None = None
+    metrics: Metrics | None = None
 
     _source: str = PrivateAttr("settings")
 

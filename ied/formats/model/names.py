@@ -1,14 +1,13 @@
 """The relay's IEC 61850 names."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
-
 from ied.settings.bus import GooseInput
 from ied.settings.relay import Settings
 
+DEVICE = "PROT"
 CONTROL_BLOCK, DATA_SET = "gcbTrip", "dsTrip"
 PHASE_MASKS = {"general": 0b1111, "phsA": 1, "phsB": 2, "phsC": 4, "neut": 8}
 SIGNAL_MASKS = {"forward": 1, "reverse": 2, "permit": 4, "swing": 8}
+SENT_AT = {"permissive": 6, "transfer_trip": 8}  # in the data set; each one's quality follows it
 
 # Each element's logical node, in the order of the engine's `enum element_id`.
 ELEMENT_NODES = {
@@ -23,15 +22,8 @@ ELEMENT_NODES = {
 }
 
 
-@dataclass(frozen=True)
-class Member:
-    reference: str  # such as PTRC1.Tr.general
-    output: str  # the engine's output that it shows
-    mask: int  # 0 for the quality
-
-
 def logical_device(settings: Settings) -> str:
-    return f"{settings.ied.name}PROT"
+    return f"{settings.ied.name}{DEVICE}"
 
 
 def gocb_ref(settings: Settings) -> str:
@@ -61,32 +53,12 @@ def enabled_elements(settings: Settings) -> list[str]:
     return [name for name in ELEMENT_NODES if switches[name]]
 
 
-def goose_members(settings: Settings) -> list[Member]:
-    def activation(name: str, output: str, attributes: Iterable[str]) -> list[Member]:
-        return [Member(f"{name}.{a}", output, PHASE_MASKS.get(a, 0)) for a in attributes]
-
-    def signal(name: str, output: str, mask: int) -> list[Member]:
-        return [Member(f"{name}.general", output, mask), Member(f"{name}.q", output, 0)]
-
-    members = activation("PTRC1.Tr", "trip", ("general", "phsA", "phsB", "phsC", "q"))
-    if settings.teleprotection:  # at fixed places, so that the far end finds them by name alone
-        members += signal("PSCH1.TxPrm", "signals", SIGNAL_MASKS["permit"])
-        members += signal("PSCH1.TxTr", "transfer", PHASE_MASKS["general"])
-    for element in enabled_elements(settings):
-        if element == "TD32":
-            members += signal("RDIR1.Dir", "signals", SIGNAL_MASKS["forward"])
-            members += signal("RDIR2.Dir", "signals", SIGNAL_MASKS["reverse"])
-        else:
-            members += activation(f"{ELEMENT_NODES[element]}.Op", element, (*PHASE_MASKS, "q"))
-    return members
-
-
 def goose_inputs(settings: Settings) -> dict[str, GooseInput]:
     """Those that are set, and those that follow from the name of the far end's relay."""
     inputs = {}
     if (scheme := settings.teleprotection) and scheme.remote_relay:
-        reference = f"{scheme.remote_relay}PROT/LLN0$GO${CONTROL_BLOCK}"
-        for name, member in ("permissive", 6), ("transfer_trip", 8):
+        reference = f"{scheme.remote_relay}{DEVICE}/LLN0$GO${CONTROL_BLOCK}"
+        for name, member in SENT_AT.items():
             if getattr(scheme, name):
                 inputs[name] = GooseInput(
                     gocb_ref=reference, member=member, quality_member=member + 1

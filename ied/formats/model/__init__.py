@@ -1,0 +1,25 @@
+"""The relay's IEC 61850 data model. The CID, the MMS server and the GOOSE all derive from it."""
+
+from ied.formats.model.data_sets import goose_members
+from ied.formats.model.names import (
+    ELEMENT_NODES,
+    SIGNAL_MASKS,
+    data_set_ref,
+    enabled_elements,
+    go_id,
+    gocb_ref,
+    goose_inputs,
+    logical_device,
+)
+
+__all__ = [
+    "ELEMENT_NODES",
+    "SIGNAL_MASKS",
+    "data_set_ref",
+    "enabled_elements",
+    "go_id",
+    "gocb_ref",
+    "goose_inputs",
+    "goose_members",
+    "logical_device",
+]
