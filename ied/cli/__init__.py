@@ -20,7 +20,9 @@ COMMANDS = (
     "locate",
     "calibrate",
     "report",
+    "scl",
     "ctl",
+    "doctor",
     "bench",
 )
 

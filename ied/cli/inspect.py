@@ -1,4 +1,5 @@
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,14 +13,23 @@ def _address(stream: dict[str, Any]) -> str:
     vlan = "untagged" if stream["vlan_id"] is None else f"VLAN {stream['vlan_id']}"
     appid = "no APPID" if stream["appid"] is None else f"APPID 0x{stream['appid']:04X}"
     simulated = ", simulated" if stream.get("simulated") else ""
-    return f"{appid}, to {stream['mac']}, {vlan}, confRev {stream['conf_rev']}{simulated}"
+    mac = stream["mac"] or "no address"
+    return f"{appid}, to {mac}, {vlan}, confRev {stream['conf_rev']}{simulated}"
+
+
+def _show_numbered(names: Iterable[str]) -> None:
+    for k, name in enumerate(names, 1):
+        say(f"  {k:4} {name}")
 
 
 def _show_sv(s: dict[str, Any]) -> None:
     say(f"SV {s['sv_id']}")
     say(f"  {_address(s)}")
     rate = f"{s['sample_rate_hz']} Hz" if s["sample_rate_hz"] else "rate unknown"
+    if s.get("samples_per_cycle") and not s["sample_rate_hz"]:
+        rate = f"{s['samples_per_cycle']} samples a cycle"
     say(f"  {rate}, {s['asdus_per_frame']} ASDU a frame, {s['channels']} channels")
+    _show_numbered(s.get("channel_names", ()))
     if "frames" not in s:
         return
     changed = " (and others)" if s["smp_synch_changed"] else ""
@@ -38,6 +48,7 @@ def _show_goose(g: dict[str, Any]) -> None:
     say(f"GOOSE {g['gocb_ref']}")
     say(f"  {_address(g)}")
     say(f"  data set {g['data_set']}, {g['entries']} members")
+    _show_numbered(g.get("members", ()))
     if "frames" in g:
         say(f"  {g['frames']} frames, {g['state_changes']} state changes, stNum {g['st_num']}")
 
@@ -56,7 +67,7 @@ def _show_record(r: dict[str, Any]) -> None:
 
 
 def command(
-    file: Annotated[Path | None, typer.Argument(help="A capture or a record.")] = None,
+    file: Annotated[Path | None, typer.Argument(help="A capture, a record or an SCL file.")] = None,
     interface: Annotated[str | None, typer.Option(help="Listen on this link instead.")] = None,
     seconds: Annotated[float, typer.Option(min=0.05, max=3600, help="How long to listen.")] = 2,
     settings: Annotated[
@@ -65,7 +76,7 @@ def command(
     encoding: Annotated[str | None, typer.Option(help="Of a record's names, such as gbk.")] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Show what a capture, a record or a live link holds."""
+    """Show what a capture, a record, an SCL file or a live link holds."""
     from ied.lab.inspection import inspect_file, inspect_link
     from ied.lab.starter import starter_settings
 

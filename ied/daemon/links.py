@@ -11,7 +11,7 @@ from ied.settings.relay import Settings
 
 _RING_SECONDS = 0.4  # of frames, for the time that the host stalls
 _RING_FRAMES_MIN, _RING_FRAMES_MAX = 256, 65_536
-_TROUBLE = {
+TROUBLE = {
     "missing": ("is gone", "recreate it; the relay attaches again by itself"),
     "down": ("is down", "run `ip link set {name} up`"),
     "no_carrier": ("has no carrier", "check the cable and the port at its other end"),
@@ -44,7 +44,7 @@ def wanted_on(interface: str, relays: Sequence[Settings]) -> Wanted | None:
     )
 
 
-def _state(link: Link | None) -> str:
+def link_state(link: Link | None) -> str:
     if link is None:
         return "missing"
     return "down" if not link.up else "up" if link.carrier else "no_carrier"
@@ -84,7 +84,7 @@ class Links:
     def supervise(self) -> Iterator[Event]:
         for name, before in self._states.items():
             link = find_link(name)
-            state, recreated = _state(link), False
+            state, recreated = link_state(link), False
             for port in filter(None, (self.receivers.get(name), self.senders.get(name))):
                 if link and not port.is_attached(link):
                     try:
@@ -96,6 +96,6 @@ class Links:
             if state == "up" and (before != "up" or recreated):
                 yield make_event("link", interface=name, state=state, recreated=recreated)
             elif state != before:
-                what, cure = _TROUBLE[state]
+                what, cure = TROUBLE[state]
                 words = {"message": f"{name} {what}", "cure": cure.format(name=name)}
                 yield make_event("link", "warning", None, interface=name, state=state, **words)

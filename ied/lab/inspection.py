@@ -12,6 +12,8 @@ from ied.formats.capture import is_capture, read_frames
 from ied.formats.comtrade.channels import phase_sets
 from ied.formats.comtrade.config import Analog
 from ied.formats.comtrade.record import SUFFIXES, Record, read_record
+from ied.formats.scl.document import is_scl
+from ied.formats.scl.streams import read_streams
 from ied.relay.port import Port, Wanted
 from ied.relay.survey import STREAM_LIMIT, Survey
 
@@ -91,6 +93,14 @@ def describe_record(record: Record) -> Fields:
     }
 
 
+def inspect_scl(path: Path, frequency_hz: int | None = None) -> Findings:
+    found = Findings(str(path))
+    found.items += read_streams(path, found.warnings.append, frequency_hz)
+    if not found.items:
+        found.warnings.append(f"{path}: it has no SV or GOOSE control block")
+    return found
+
+
 def inspect_file(path: Path, encoding: str | None = None) -> Findings:
     found = Findings(str(path))
     if is_capture(path):
@@ -99,8 +109,12 @@ def inspect_file(path: Path, encoding: str | None = None) -> Findings:
         record = read_record(path, encoding)
         found.items.append(("record", describe_record(record)))
         found.warnings += record.warnings
+    elif is_scl(path):
+        return inspect_scl(path)
     else:
-        raise InputError(f"{path}: neither a pcap or pcapng capture nor a .cfg or .cff record")
+        raise InputError(
+            f"{path}: neither a pcap or pcapng capture, a .cfg or .cff record, nor an SCL file"
+        )
     return found
 
 

@@ -17,6 +17,7 @@ from open61850.data import BoolData, VisibleStringData
 from open61850.mms import MmsClient, MmsError, decode_report, discover, is_report, operate, rcb
 from open61850.mms.model import compare
 from open61850.mms.pdu import ObjectName
+from open61850.mms.reference import to_object_name
 
 from ied.lab.rig import CONDUCTORS
 from tests.support.bus import frames_of, make_settings, streams
@@ -86,7 +87,7 @@ def test_the_cid_the_server_and_the_goose_agree(link, tmp_path, keys):
         [device] = scl.load_ieds(cid)
         for data_set in device.data_sets:
             served = client.get_data_set_members(data_set.object_name)
-            assert served == [reference.to_object_name() for reference in data_set.references()]
+            assert served == list(map(to_object_name, data_set.references()))
 
         [block] = device.goose_controls
         [members] = [s.references() for s in device.data_sets if s.name == block.dat_set]

@@ -48,9 +48,9 @@ def _serve(channel: _Channel) -> None:
     opening = next(messages)
     settings = Settings.model_validate(json.loads(opening["settings"]))
     assert settings.mms
-    store = settings.recorder and Store(
-        Path(opening["store"]), Path(settings.recorder.directory), settings.ied.name
-    )
+    store = None
+    if recorder := settings.recorder:
+        store = Store(Path(opening["store"]), Path(recorder.directory), settings.ied.name)
     readings = Readings(opening["memory"])
     server = Server(settings, settings.mms, readings, store, channel.tell)
     listening = False

@@ -96,7 +96,7 @@ class Keeper:
             # No preexec_fn: it would fork, and the real-time thread would pay for the page copies.
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-m", "ied.daemon.mms"],
-                stdin=far,
+                stdin=far.fileno(),
                 stdout=subprocess.DEVNULL,
                 start_new_session=True,
             )

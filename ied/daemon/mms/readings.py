@@ -74,7 +74,7 @@ class Readings:
             case "blocked":
                 return self.status["elements"][which[0]] != "ok"
             case "sound":
-                return reduce(getitem, which, self.status) == "ok"
+                return self.status[which[0]][which[1]] == "ok"
             case "simulated":
                 return self.memory.get(f"{which[0]}_simulated", False)
             case "records":
