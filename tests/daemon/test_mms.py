@@ -243,15 +243,38 @@ def test_a_killed_server_and_a_bad_reload_leave_the_next_fault_tripping(link, tm
     assert first != second and not Path(f"/proc/{second}").exists()
 
 
-def test_a_port_in_use_is_named_and_tried_again(link, tmp_path):
+def test_a_reload_keeps_the_clients_unless_the_model_changes(link, tmp_path):
+    def reload(**keys):
+        seen, settings = len(relay.events), make_settings(**keys)
+        settings_file(tmp_path / "relay.toml", settings, link.relay, mms={"port": relay.port})
+        relay.process.send_signal(signal.SIGHUP)
+        assert relay.wait_for("reloaded", seen)["changed"]
+        return seen
+
+    with serving(tmp_path, link) as relay:
+        with MmsClient.connect("127.0.0.1", relay.port) as client:
+            reload(ied__mode="blocked")
+            eventually(lambda: read(client, "LLN0$ST$Mod$stVal") == 2)
+        listening(relay, reload(overcurrent__pickup_a=2000))
+        with MmsClient.connect("127.0.0.1", relay.port) as client:
+            assert read(client, "PTOC1$ST$Op$general") is False
+
+
+def test_a_port_in_use_is_named_and_no_trip_is_missed_meanwhile(link, tmp_path):
     port = next(_ports)
     with (
         socket.create_server(("127.0.0.1", port)) as squatter,
         start_relay(tmp_path, make_settings(), link.relay, mms={"port": port}) as relay,
     ):
         assert f"127.0.0.1:{port}: Address already in use" in relay.wait_for("mms")["message"]
+        fault(link)
+        relay.wait_for("trip_reset")
         squatter.close()
         listening(relay)
+        messages = queue.Queue()
+        with MmsClient.connect("127.0.0.1", port, on_information_report=messages.put) as client:
+            subscribe(client, "BR$brcbStatus01")
+            assert any(report[0] for report in trip_reports(messages))
 
 
 def test_without_the_extra_the_message_says_what_to_install(link, tmp_path):

@@ -60,9 +60,8 @@ def _serve(channel: _Channel) -> None:
             if store and event["event"] == "record_saved":
                 store.refresh()
             newer.add(readings.take_event(event) or "")
-            if listening:
-                moment = datetime.fromisoformat(event["timestamp"])
-                server.show(moment.timestamp(), update["time_quality"])
+            moment = datetime.fromisoformat(event["timestamp"])
+            server.show(moment.timestamp(), update["time_quality"])
         if update["snapshot"]:
             status, outputs = update["snapshot"]
             readings.take_snapshot(status, outputs, newer)

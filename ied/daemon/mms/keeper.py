@@ -59,6 +59,7 @@ class Keeper:
         self._start_due_s = self._snapshot_due_s = self._started_s = self._heard_s = 0.0
         self._retry_s = _RETRY_MIN_S
         self._unsent = self._unread = b""
+        self._listening = False
 
     def serves(self, settings: Settings) -> bool:
         """Whether clients would see no difference with these settings."""
@@ -106,11 +107,12 @@ class Keeper:
             "memory": self._memory,
         }
         self._unsent, self._unread = json.dumps(opening).encode() + b"\n", b""
-        self._snapshot_due_s = 0
+        self._snapshot_due_s, self._listening = 0, False
 
     def _send(self, snapshot: tuple[Event, dict[str, tuple[int, int]]] | None) -> None:
-        if not self._unsent and (snapshot or self._events):
-            events = [self._events.popleft() for _ in range(len(self._events))]
+        waiting = len(self._events) if self._listening else 0
+        if not self._unsent and (snapshot or waiting):
+            events = [self._events.popleft() for _ in range(waiting)]
             update = {"events": events, "snapshot": snapshot, "time_quality": time_quality()}
             self._unsent = json.dumps(update).encode() + b"\n"
             if snapshot:
@@ -140,6 +142,7 @@ class Keeper:
         if "memory" in message:
             self._memory = message["memory"]
         elif "listening" in message and mms:
+            self._listening = True
             self._report("listening", address=mms.address, port=mms.port, pid=message["listening"])
         elif "refused" in message:
             self._report("refused", "warning", message=message["refused"])

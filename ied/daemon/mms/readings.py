@@ -27,7 +27,7 @@ class Readings:
         """The outputs in `newer` have had an event that may have come after the snapshot."""
         self.status = status
         self._outputs = {
-            name: self._outputs[name] if name in newer and self._outputs else output
+            name: self._outputs[name] if name in newer else output
             for name, output in outputs.items()
         }
 
@@ -40,7 +40,7 @@ class Readings:
             self.memory["records"] += 1
         elif kind == "stream":
             self.memory[f"{event['end']}_simulated"] = event["simulated"]
-        elif self._outputs:
+        else:
             return self._switch(event)
         return None
 
