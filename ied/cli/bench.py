@@ -1,17 +1,48 @@
 import sys
 import tempfile
+from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from ied.cli.common import AsJson, emit, say, table
 from ied.errors import RunError
 
+Rows = list[dict[str, Any]]
 
-def _kernels(as_json: bool) -> None:
-    from ied.lab.bench.compute import WINDOWS, kernel_costs_ns
 
+class Part(StrEnum):
+    KERNEL = "kernel"
+    SAMPLE = "sample"
+    REPLAY = "replay"
+    START = "start"
+    LINES = "lines"
+    LATENCY = "latency"
+
+
+_NEED_A_LINK = {Part.START, Part.LINES, Part.LATENCY}
+_TITLES = {
+    Part.KERNEL: "The published BWMC on eight lanes, for each sample",
+    Part.SAMPLE: "One sample at 3840 Hz, from both ends' frames to the decision",
+    Part.REPLAY: "Replay of a capture, with everything on",
+    Part.START: "The daemon with one line",
+    Part.LINES: "Lines at 4800 Hz on one core, with a fault on the last",
+    Part.LATENCY: "From the deciding SV frame to the GOOSE frame, by kernel time stamps on a veth",
+}
+
+
+def _offline(part: Part, directory: Path) -> Rows:
+    from ied.lab.bench.compute import WINDOWS, kernel_costs_ns, replay_speed, sample_costs_ns
+
+    if part == Part.REPLAY:
+        return [{"times_real_time": replay_speed(directory)}]
+    if part == Part.SAMPLE:
+        costs = sample_costs_ns(directory)
+        return [
+            {"work": name, "ns": ns, "against_scalar": round(ns / costs["scalar"], 2)}
+            for name, ns in costs.items()
+        ]
     rows = []
     for window in WINDOWS:
         costs = kernel_costs_ns(window)
@@ -19,54 +50,76 @@ def _kernels(as_json: bool) -> None:
         rows.append(
             {"window": window, **{f"{k}_ns": v for k, v in costs.items()}, "speedup": speedup}
         )
-        if as_json:
-            emit("bench_kernel", **rows[-1])
-    if not as_json:
-        say("The published BWMC on eight lanes, for each sample")
-        table(list(rows[0]), [list(row.values()) for row in rows], digits=1)
+    return rows
 
 
-def _latency(trips: int, as_json: bool) -> bool:
-    from ied.lab import rig
+def _latency(directory: Path, trips: int, plot: Path | None) -> Rows:
     from ied.lab.bench.latency import measure, programs
+    from ied.lab.bench.pattern import write_full_relay
     from ied.lab.statistics import spread
 
-    with tempfile.TemporaryDirectory(prefix="ied-bench-") as directory:
-        path = Path(directory, "bench.toml")
-        results = measure(path, rig.write_settings(path, trip={"pulse_ms": 5}), trips, programs())
-    rows = []
-    for timings in results:
-        times = spread(timings.latencies_us)
-        row = {
-            "program": timings.program,
-            "trips": len(timings.latencies_us),
-            "unanswered": timings.unanswered,
+    results = measure(*write_full_relay(directory), trips, programs())
+    if plot:
+        from ied.lab.bench.chart import plot_latencies
+
+        plot_latencies(plot, results)
+    return [
+        {"program": t.program, "trips": len(t.latencies_us), "unanswered": t.unanswered}
+        | {
+            f"{name}_us": spread(t.latencies_us).get(name)
+            for name in ("p50", "p99", "p99_9", "max")
         }
-        rows.append(
-            row | {f"{name}_us": times.get(name) for name in ("p50", "p99", "p99_9", "max")}
-        )
-        if as_json:
-            emit("bench_latency", **rows[-1])
-    if not as_json:
-        say()
-        say("From the deciding SV frame to the GOOSE frame, by kernel time stamps on a veth pair")
-        table(list(rows[0]), [list(row.values()) for row in rows], digits=1)
-    return not any(t.unanswered for t in results if t.program.startswith("relay"))
+        for t in results
+    ]
+
+
+def _failed(row: dict[str, Any]) -> bool:
+    if "lines" in row:
+        return bool(row["samples_missing"] or row["tripped"] != f"LINE{row['lines']}")
+    return bool(row.get("program", "").startswith("relay") and row["unanswered"])
 
 
 def command(
+    only: Annotated[
+        list[Part] | None,
+        typer.Option(case_sensitive=False, help="Run this part. May be repeated."),
+    ] = None,
     trips: Annotated[int, typer.Option(min=1, max=1_000_000, help="For each program.")] = 1000,
+    lines: Annotated[
+        list[int] | None, typer.Option(min=1, max=64, help="16 by default. May be repeated.")
+    ] = None,
+    plot: Annotated[Path | None, typer.Option(help="Draw the latencies in this .png.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Measure how fast the relay is on this machine."""
     from ied.lab import namespace
 
-    if namespace.is_inside():
-        _kernels(as_json)
-        raise typer.Exit(int(not _latency(trips, as_json)))
-    if (status := namespace.run_inside(sys.argv[1:])) is None:
-        _kernels(as_json)
-        raise RunError(
-            "this system forbids network namespaces, so latency was not measured; use sudo"
-        )
-    raise typer.Exit(status)
+    parts = [part for part in Part if part in (only or Part)]
+    no_link = bool(_NEED_A_LINK & set(parts)) and not namespace.is_inside()
+    if no_link and (status := namespace.run_inside(sys.argv[1:])) is not None:
+        raise typer.Exit(status)
+    from ied.lab.bench.capacity import many_lines, start_up
+
+    failed = False
+    for part in parts:
+        if no_link and part in _NEED_A_LINK:
+            raise RunError("this system forbids network namespaces, which the rest needs; use sudo")
+        with tempfile.TemporaryDirectory(prefix="ied-bench-") as name:
+            match part:
+                case Part.START:
+                    rows = [start_up(Path(name))]
+                case Part.LINES:
+                    rows = [many_lines(Path(name), count) for count in lines or [16]]
+                case Part.LATENCY:
+                    rows = _latency(Path(name), trips, plot)
+                case _:
+                    rows = _offline(part, Path(name))
+        failed |= any(map(_failed, rows))
+        if as_json:
+            for row in rows:
+                emit(f"bench_{part}", **row)
+        else:
+            say(_TITLES[part])
+            table(list(rows[0]), [list(row.values()) for row in rows], digits=2)
+            say()
+    raise typer.Exit(int(failed))

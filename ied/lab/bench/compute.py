@@ -1,11 +1,24 @@
 """What the arithmetic costs, with no link involved."""
 
+import time
 from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from ied.formats.capture import write_frames
+from ied.formats.sv_frames import Frames, schedule, streams_for
+from ied.formats.waveforms import Waveforms
+from ied.lab import rig
+from ied.lab.bench.pattern import ELEMENTS, steady_load, write_full_relay
+from ied.relay.config import Feed
+from ied.relay.engine import Engine
 from ied.relay.kernel import available_kernels
 from ied.relay.metrics import SCALAR, cost_ns
+from ied.relay.offline import Replay
+from ied.relay.replay import replay
+from ied.settings.relay import Settings
 
 WINDOWS = (16, 32, 64, 128, 256, 512)
 _ROUNDS = 15
@@ -17,7 +30,7 @@ def best_of(tasks: Mapping[str, Callable[[], float]]) -> dict[str, float]:
     return {name: round(min(times[name] for times in rounds), 1) for name in tasks}
 
 
-def kernel_costs_ns(window: int) -> dict[str, float]:
+def _kernel_tasks(window: int) -> dict[str, Callable[[], float]]:
     """For eight lanes of noisy sine waves, half a cycle to the window."""
     count = 200_000 // window
     angles = np.pi / window * np.arange(count)[:, None] + np.radians([0, -120, 120, 30] * 2)
@@ -27,4 +40,53 @@ def kernel_costs_ns(window: int) -> dict[str, float]:
     def task(kernel: str) -> Callable[[], float]:
         return lambda: cost_ns(rows, window, kernel)
 
-    return best_of({kernel: task(kernel) for kernel in (SCALAR, *available_kernels())})
+    return {kernel: task(kernel) for kernel in (SCALAR, *available_kernels())}
+
+
+def kernel_costs_ns(window: int) -> dict[str, float]:
+    return best_of(_kernel_tasks(window))
+
+
+def _load_frames(settings: Settings, seconds: int) -> Frames:
+    load = Waveforms(settings.rate_hz, steady_load(settings.rate_hz, 60 * seconds, noise_a=2))
+    return schedule(streams_for(settings, load), 0, settings.rate_hz, 1)
+
+
+def sample_costs_ns(directory: Path) -> dict[str, float]:
+    """From both ends' frames to the decision, as one function after another is switched on."""
+
+    def task(tables: dict[str, Any]) -> Callable[[], float]:
+        settings = rig.write_settings(directory / "cost.toml", **tables)
+        frames = _load_frames(settings, 1)
+        feed = Feed(settings.rate_hz, frozenset(settings.ends), traced="recorder" in tables)
+
+        def cost() -> float:
+            run = Replay([Engine(settings, feed)])
+            start_ns = time.perf_counter_ns()
+            list(run.frames(frames))
+            return (time.perf_counter_ns() - start_ns) / settings.rate_hz
+
+        return cost
+
+    tasks = {
+        SCALAR: _kernel_tasks(32)[SCALAR],
+        "published": task({"differential": {"mode": "published"}}),
+        "secure": task({}),
+    }
+    tables: dict[str, Any] = {}
+    for name, table in (ELEMENTS | {"recorder": {"directory": str(directory)}}).items():
+        tables[name] = table
+        tasks[f"+ {name}"] = task(tables)
+    return best_of(tasks)
+
+
+def replay_speed(directory: Path, seconds: int = 20) -> float:
+    """Against real time, from a pcap file of two streams to the events."""
+    _, settings = write_full_relay(directory)
+    write_frames(directory / "load.pcap", _load_frames(settings, seconds))
+    times_s = []
+    for _ in range(3):
+        start_s = time.perf_counter()
+        replay(settings, directory / "load.pcap")
+        times_s.append(time.perf_counter() - start_s)
+    return round(seconds / min(times_s), 1)

@@ -1,6 +1,8 @@
 """The benchmark's traffic: steady load, with a short fault over and over."""
 
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +20,29 @@ from ied.settings.relay import Settings
 PERIOD_CYCLES = 5
 WARM_PERIODS = 2  # of load alone, ahead of the first fault
 _FAULT_A = 8000
+ELEMENTS: dict[str, dict[str, Any]] = {
+    "incremental": {},
+    "teleprotection": {"remote_relay": "FAR"},
+    "phase_selection": {},
+    "distance": {},
+    "overcurrent": {"instantaneous_a": 20_000, "pickup_a": 3000, "residual_pickup_a": 600},
+}
+
+
+def write_full_relay(
+    directory: Path, name: str = "LINE1", rate_hz: int = 3840, **tables: Any
+) -> tuple[Path, Settings]:
+    """With every element and the recorder on."""
+    path = directory / f"{name}.toml"
+    recorder = {"directory": str(directory / "records"), "keep_records": 5}
+    tables = ELEMENTS | {"trip": {"pulse_ms": 5}, "recorder": recorder} | tables
+    return path, rig.write_settings(path, name, rate_hz, **tables)
+
+
+def steady_load(rate_hz: int, cycles: int, noise_a: float = 0) -> Floats:
+    cycle = Simulation(rig.scenario(duration_s=0.02)).sample(rate_hz).values[: rate_hz // 60]
+    load = np.tile(cycle, (cycles, 1))
+    return load + np.random.default_rng(0).normal(0, noise_a, load.shape)
 
 
 def is_trip(frame: object) -> bool:
@@ -34,8 +59,7 @@ class Pattern:
     @staticmethod
     def for_relay(settings: Settings) -> "Pattern":
         rate_hz, cycle = settings.rate_hz, settings.rate_hz // settings.ied.frequency_hz
-        steady = Simulation(rig.scenario(duration_s=0.02)).sample(rate_hz).values[:cycle]
-        load = np.tile(steady, (PERIOD_CYCLES, 1))
+        load = steady_load(rate_hz, PERIOD_CYCLES)
         faulted = load.copy()
         fault_a = _FAULT_A * np.sin(2 * np.pi * np.arange(cycle // 2) / cycle)
         faulted[: len(fault_a), [0, 6]] -= fault_a[:, None]
