@@ -9,7 +9,7 @@ demo: $(VENV)/.relay
 	@$(BIN)/ied demo
 
 test: $(VENV)/.tools
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .

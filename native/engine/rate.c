@@ -52,12 +52,12 @@ static struct rate_fit fit(const struct rate_check *c)
 bool rate_is_wrong(const struct rate_check *c, const struct rate_check *other_end)
 {
     static const double USUAL_HZ[] = {3840, 4000, 4800, 12800, 14400, 15360};
-    if (!c->fit.drifts)
+    if (!c->fit.drifts || c->wrapped_at == c->set_hz)
         return false;
-    if (other_end->fit.hz && !near(c->fit.hz, other_end->fit.hz, TOLERANCE))
+    /* Two ends that both run off are a publisher catching up, unless at a usual rate. */
+    if (other_end->fit.hz && !other_end->fit.drifts &&
+        !near(c->fit.hz, other_end->fit.hz, TOLERANCE))
         return true;
-    if (c->wrapped_at == c->set_hz)
-        return false;
     for (unsigned k = 0; k < sizeof USUAL_HZ / sizeof *USUAL_HZ; k++)
         if (near(c->fit.hz, USUAL_HZ[k], TOLERANCE / 4))
             return true;

@@ -105,7 +105,7 @@ def test_a_pole_slip_is_blocked_and_a_fault_within_it_is_not(slip_hz):
     swing = {
         "source__1__slip_hz": slip_hz,
         "source__1__swing_start_s": 0.05,
-        "duration_s": 1.1 / slip_hz,
+        "duration_s": 0.05 + 1.1 / slip_hz,
     }
     healthy = scenario(fault="[]", **swing)
     assert events_of(healthy, "trip", two_ended=False, distance={"swing_blocking": False})
@@ -118,7 +118,7 @@ def test_a_pole_slip_is_blocked_and_a_fault_within_it_is_not(slip_hz):
         fault__1__time_s=0.45 / slip_hz, fault__1__type="BC", fault__1__resistance_ohm=1, **swing
     )
     [trip] = events_of(faulted, "trip", two_ended=False, distance={})
-    assert 0 < trip["time_s"] - 0.45 / slip_hz < 0.06
+    assert 0 < trip["time_s"] - faulted.inception_s() < 0.06
 
 
 def test_a_three_phase_fault_that_comes_to_rest_in_a_swing():

@@ -55,7 +55,7 @@ def test_the_vectors_with_default_settings(case, phases, form):
     [
         ("charging", {"fault": "[]", "line__1__length_km": 350, **NO_LOAD}),
         ("energisation", {"fault": "[]", "breaker": ENERGISING}),
-        ("external", {**OUTSIDE, **NO_LOAD}),
+        ("external", {**OUTSIDE, **NO_LOAD, "fault__1__type": "BCG"}),
         (
             "ct_saturation",
             {**OUTSIDE, "measurement__remote_ct__knee_pu": 0.3, "line__1__length_km": 50},
@@ -64,8 +64,12 @@ def test_the_vectors_with_default_settings(case, phases, form):
 )
 def test_one_event_says_why_it_held_back(cause, keys, with_line):
     network = scenario(**keys)
-    assert events_of(network, "trip", differential={"mode": "published"})
-    events = events_of(network, with_line=with_line)
+    waveforms = simulate(network)
+    # An open end reads a little noise. A perfectly flat window would have no coefficient.
+    waveforms.values[:] += np.random.default_rng(0).normal(0, 0.5, waveforms.values.shape)
+    published = relay_for(network, differential={"mode": "published"})
+    assert named(run_relay(published, waveforms), "trip")
+    events = run_relay(relay_for(network, with_line), waveforms)
     assert [e["cause"] for e in named(events, "restrained")] == [cause] and not operated(events)
 
 
@@ -98,7 +102,9 @@ def test_a_lost_voltage_falls_back_says_so_and_still_trips(how):
     waveforms.values[250:, 9:] = np.nan if how == "missing" else 0
     events = run_relay(relay_for(network), waveforms)
     assert [e["cause"] for e in named(events, "fallback")] == [how]
-    assert [0.16 < e["time_s"] < 0.168 for e in named(events, "trip")] == [True]
+    [from_currents] = events_of(network, "trip", with_line=False)
+    assert [e["time_s"] for e in named(events, "trip")] == [from_currents["time_s"]]
+    assert 0.16 < from_currents["time_s"] < 0.16 + 1 / 60
 
 
 def test_the_residual_finds_1000_ohms_and_names_the_phase():

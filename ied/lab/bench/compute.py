@@ -62,6 +62,9 @@ def sample_costs_ns(directory: Path) -> dict[str, float]:
 
         def cost() -> float:
             run = Replay([Engine(settings, feed)])
+            run.observer = lambda _: [
+                {"trace": run.engines[0].trace()}
+            ]  # or a full ring would halt it
             start_ns = time.perf_counter_ns()
             list(run.frames(frames))
             return (time.perf_counter_ns() - start_ns) / settings.rate_hz

@@ -61,7 +61,8 @@ class Pattern:
         rate_hz, cycle = settings.rate_hz, settings.rate_hz // settings.ied.frequency_hz
         load = steady_load(rate_hz, PERIOD_CYCLES)
         faulted = load.copy()
-        fault_a = _FAULT_A * np.sin(2 * np.pi * np.arange(cycle // 2) / cycle)
+        fault_a = _FAULT_A * np.cos(2 * np.pi * np.arange(cycle // 4) / cycle)
+        # A step, so that the deciding sample does not hang on what the last fault left behind.
         faulted[: len(fault_a), [0, 6]] -= fault_a[:, None]
 
         run = Replay([Engine(settings, Feed(rate_hz, frozenset(settings.ends)))], keep_goose=True)

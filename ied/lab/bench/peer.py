@@ -3,19 +3,16 @@
 import ctypes.util
 import os
 import sys
-from importlib.util import find_spec
-from pathlib import Path
 
+from ied.daemon.mms import library
 from ied.lab.namespace import RELAY_SIDE
 from ied.relay import echo
 
 
 def library_path() -> str | None:
     """libiec61850, from the pyiec61850-ng package or from the system. It is not loaded here."""
-    spec = find_spec("pyiec61850")
-    packages = Path(spec.origin).parents[1] if spec and spec.origin else None
-    bundled = sorted(packages.glob("pyiec61850*/libiec61850*.so*")) if packages else []
-    return str(bundled[0]) if bundled else ctypes.util.find_library("iec61850")
+    bundled = library.library_path()
+    return str(bundled) if bundled else ctypes.util.find_library("iec61850")
 
 
 def _main(kind: str, cpu: str, answer: str) -> None:

@@ -4,7 +4,8 @@
 #include "protection/local/measurands.h"
 
 static const float MEMORY_CYCLES = 5, CURRENT_MIN_PU = 0.08f, GROUND_SHARE = 0.15f;
-static const float UNBALANCE = 0.2f; /* negative over positive sequence, which no swing shows */
+/* Negative over positive sequence. Near a swing's centre a fault has little voltage to drive it. */
+static const float UNBALANCE = 0.2f, UNBALANCE_IN_A_SWING = 0.1f;
 
 struct distance {
     struct distance_config config;
@@ -126,7 +127,8 @@ static void step(void *self, const struct situation *situation, struct verdict *
     remember(d, m);
     const struct loops loops = choose_loops(d, m);
     const bool balanced = phasor_size(phasor_sequence(m->current, -1))[0] <
-                          UNBALANCE * phasor_size(phasor_sequence(m->current, 1))[0];
+                          (d->swinging ? UNBALANCE_IN_A_SWING : UNBALANCE) *
+                              phasor_size(phasor_sequence(m->current, 1))[0];
     unsigned phases[ZONES];
     bool was_inside = false, inside = false;
     for (int z = 0; z < ZONES; z++) {

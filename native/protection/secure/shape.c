@@ -67,12 +67,11 @@ static bool reverses_in_disagreement(const struct view *v)
 
 /* A saturated CT shows less than flows. If it still shows far more than the other end, it is fed.
  */
-static bool larger_end_is_saturated(const struct stages *s, int channel)
+bool shape_larger_end_is_saturated(const struct stages *s, int channel)
 {
     const float local_a = s->zone.local_a[channel], remote_a = s->zone.remote_a[channel];
     const float larger_a = fmaxf(local_a, remote_a), count = (float)s->oscillator.cycle;
-    if (s->sustained.above_for[channel] < 3 * s->cycle ||
-        fminf(local_a, remote_a) > 0.3f * larger_a)
+    if (fminf(local_a, remote_a) > 0.5f * larger_a)
         return false;
     float sum = 0, squares = 0;
     for (unsigned back = 0; back < (unsigned)s->oscillator.cycle; back++) {
@@ -97,6 +96,5 @@ bool shape_is_a_fault(const struct stages *s, int channel)
                                   (compensated ? 0.7f : 2) * s->zone.charging_a,
                               compensated ? 0 : s->zone.charging_a,
                               (unsigned)s->oscillator.cycle};
-    return is_a_sine(&view) || reverses_in_disagreement(&view) ||
-           (channel < PHASES && larger_end_is_saturated(s, channel));
+    return is_a_sine(&view) || reverses_in_disagreement(&view);
 }

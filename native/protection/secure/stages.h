@@ -53,6 +53,7 @@ struct onset {
 
 /* sustained.c: the slow stage, which needs no quiet past. */
 struct sustained {
+    quad clipped_for; /* samples for which the larger end has looked saturated */
     quad above_for;
     struct closing {
         bool watched;
@@ -81,6 +82,7 @@ unsigned onset_judge(struct stages *stages, quad coefficient);
 unsigned sustained_judge(struct stages *stages);
 
 /* shape.c: whether the last cycle of this channel's difference cannot be a saturated CT's. */
+bool shape_larger_end_is_saturated(const struct stages *s, int channel);
 bool shape_is_a_fault(const struct stages *stages, int channel);
 
 /* Those of `operated` in which a fault is still fed. */

@@ -96,8 +96,14 @@ unsigned sustained_judge(struct stages *s)
         (phasor_dot(z->phasor[LOCAL].value, z->phasor[REMOTE].value) >
          0.5f * z->local_a * z->remote_a) &
         (quad_min(z->local_a, z->remote_a) > s->config.pickup_a + 1.5f * z->charging_a) &
-        (now[LOCAL] * now[REMOTE] > 0) & (weaker > 0.12f * sum) & (sum > 0.8f * z->difference_a));
-    unsigned operate = 0;
+        (now[LOCAL] * now[REMOTE] > 0) & (weaker > 0.2f * sum) & (sum > 0.8f * z->difference_a));
+    /* For two cycles: a window that is filling or emptying looks distorted for one. */
+    for (int p = 0; p < PHASES; p++)
+        u->clipped_for[p] =
+            candidates >> p & 1 && u->above_for[p] > s->cycle && shape_larger_end_is_saturated(s, p)
+                ? u->clipped_for[p] + 1
+                : 0;
+    unsigned operate = quad_bits(u->clipped_for > 2 * s->cycle);
     for (int p = 0; candidates >> p && p < PHASES; p++)
         if (candidates >> p & 1 && ((lasting | one_ended | fed) >> p & 1 || shape_is_a_fault(s, p)))
             operate |= 1u << p;

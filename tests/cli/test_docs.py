@@ -1,0 +1,68 @@
+"""The manual's references, held against the code."""
+
+import re
+import tomllib
+from typing import get_args
+
+import pytest
+from pydantic import BaseModel
+
+from ied.relay import causes
+from ied.settings.relay import Settings
+from tests.support.files import ROOT
+
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
+
+
+def first_cells(text):
+    cells = re.findall(r"(?m)^\| (`.*?`) \|", text)
+    return {name for cell in cells for name in re.findall(r"`(\w+)`", cell)}
+
+
+def keys_of(model, prefix=""):
+    for name, field in model.model_fields.items():
+        kinds = [field.annotation, *get_args(field.annotation)]
+        if tables := [k for k in kinds if isinstance(k, type) and issubclass(k, BaseModel)]:
+            yield from keys_of(tables[0], f"{prefix}{name}.")
+        else:
+            default = None if field.is_required() else field.default
+            yield prefix + name, list(default) if isinstance(default, tuple) else default
+
+
+def test_every_setting_is_there_with_its_default():
+    documented = {}
+    for section in (DOCS / "settings.md").read_text().split("\n## ")[1:]:
+        for table in re.findall(r"`\[(.*?)\]`", section.splitlines()[0]):
+            for key, default in re.findall(r"(?m)^\| `(\w+)` \| (?:`(.*?)` )?\|", section):
+                documented[f"{table}.{key}"] = (
+                    tomllib.loads(f"x={default}")["x"] if default else None
+                )
+    assert documented == dict(keys_of(Settings))
+
+
+def test_every_event_is_there():
+    source = "\n".join(path.read_text() for path in (ROOT / "ied").rglob("*.py"))
+    emitted = set(re.findall(r'(?:make_event|emit)\(\s*"(\w+)"', source))
+    emitted |= set(re.findall(r'return \(?\s*"(\w+)",\s*"(?:info|warning)"', source))
+    documented = first_cells((DOCS / "events.md").read_text())
+    assert emitted - documented == set()
+    assert {
+        name for name in documented if f'"{name.removeprefix("bench_")}"' not in source
+    } == set()
+
+
+def test_every_cause_has_words_and_a_cure():
+    headers = "".join(path.read_text() for path in (ROOT / "native/engine").glob("*.h"))
+    native = {name.lower() for name in re.findall(r"(?m)^\s+CAUSE_(\w+)", headers)}
+    assert native - {"none", "starting"} == set(causes.GOOSE)
+    assert set(causes.GOOSE) <= first_cells((DOCS / "troubleshooting.md").read_text())
+    assert set(causes.RESTRAINTS) <= first_cells((DOCS / "differential.md").read_text())
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_and_files_exist(page):
+    text = page.read_text()
+    links = [page.parent / link for link in re.findall(r"\]\((?!http|#)([^)#]+)", text)]
+    files = [ROOT / name for name in re.findall(r"(?<![\w/])config/[\w/]+\.toml", text)]
+    assert [path for path in links + files if not path.exists()] == []
