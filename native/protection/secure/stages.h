@@ -53,6 +53,7 @@ struct onset {
 
 /* sustained.c: the slow stage, which needs no quiet past. */
 struct sustained {
+    quad inwards_for; /* samples for which both ends have flowed the same way */
     quad clipped_for; /* samples for which the larger end has looked saturated */
     quad above_for;
     struct closing {

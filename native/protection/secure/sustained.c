@@ -64,6 +64,27 @@ static bool closed_onto_all_phases(struct stages *s)
            quad_top(quad_abs(c->mean[1] - c->mean[0]))[0] < 0.12f * left;
 }
 
+/*
+ * Saturation turns a phasor by 90 degrees at most, so ends within 60 of each other both feed. A
+ * window that still holds a reversed load turns them further, so the samples must say the same for
+ * a while.
+ */
+static unsigned both_ends_feed(struct stages *s)
+{
+    const struct zone *z = &s->zone;
+    const quad *now = history_row(&s->history, 0);
+    const quad weaker = quad_min(quad_abs(now[LOCAL]), quad_abs(now[REMOTE]));
+    const quad sum = quad_abs(now[LOCAL] + now[REMOTE]);
+    s->sustained.inwards_for = quad_count(s->sustained.inwards_for,
+                                          (now[LOCAL] * now[REMOTE] > 0) & (weaker > 0.15f * sum) &
+                                              (sum > 0.8f * z->difference_a));
+    return quad_bits(
+        (s->sustained.inwards_for > s->cycle / 10) &
+        (phasor_dot(z->phasor[LOCAL].value, z->phasor[REMOTE].value) >
+         0.5f * z->local_a * z->remote_a) &
+        (quad_min(z->local_a, z->remote_a) > s->config.pickup_a + 1.5f * z->charging_a));
+}
+
 unsigned sustained_judge(struct stages *s)
 {
     struct sustained *u = &s->sustained;
@@ -86,17 +107,7 @@ unsigned sustained_judge(struct stages *s)
     /* Where one end carries nothing, there is no through current that could saturate a CT. */
     const unsigned one_ended =
         quad_bits(quad_min(z->local_a, z->remote_a) < 0.01f * z->difference_a) & ~external;
-    /* Saturation turns a phasor by 90 degrees at most, so ends within 60 of each other both feed.
-     */
-    const quad *now = history_row(&s->history, 0);
-    /* The samples must say so too: a window that still holds a reversed load turns them further. */
-    const quad weaker = quad_min(quad_abs(now[LOCAL]), quad_abs(now[REMOTE]));
-    const quad sum = quad_abs(now[LOCAL] + now[REMOTE]);
-    const unsigned fed = quad_bits(
-        (phasor_dot(z->phasor[LOCAL].value, z->phasor[REMOTE].value) >
-         0.5f * z->local_a * z->remote_a) &
-        (quad_min(z->local_a, z->remote_a) > s->config.pickup_a + 1.5f * z->charging_a) &
-        (now[LOCAL] * now[REMOTE] > 0) & (weaker > 0.2f * sum) & (sum > 0.8f * z->difference_a));
+    const unsigned fed = both_ends_feed(s);
     /* For two cycles: a window that is filling or emptying looks distorted for one. */
     for (int p = 0; p < PHASES; p++)
         u->clipped_for[p] =
