@@ -38,7 +38,7 @@ def command(
             emit("trip", **{key: value for key, value in trip.items() if key != "event"})
         elif trip:
             currents = trip["differential_a"]
-            above = [p for p in "ABCN" if currents[p] > trip["pickup_a"]] or ["N"]
+            above = [p for p in "ABC" if currents[p] > trip["pickup_a"]] or ["N"]
             phase = min(above, key=lambda p: trip["coefficient"][p] or 0)
             sent = f"; sent {trip['latency_us']:.0f} µs after the deciding frame" if live else ""
             say(
