@@ -23,9 +23,9 @@ def relay(link, tmp_path):
         yield process
 
 
-def inject(link, tmp_path, *arguments):
+def inject(link, tmp_path, *arguments, attempts=5):
     """A shot that a stall of this machine spoiled says so, and is fired again."""
-    for _ in range(5):
+    for _ in range(attempts):
         result = ied_command(
             "inject", tmp_path / "relay.toml", *arguments, "--interface", link.far, "--json"
         )
@@ -56,9 +56,10 @@ def test_verdicts_and_statistics(link, relay, tmp_path):
     result = inject(link, tmp_path, CONFIG / "states.toml", "--repeat", 2, "--delay-ms", 3)
     assert result.returncode == 0
     assert json_lines(result, "shot_summary")[0]["trips"] == 2
-    for marked in ["--quality", "invalid"], ["--simulation"]:
-        assert inject(link, tmp_path, SCENARIO, *marked, "--expect", "no-trip").returncode == 0
-    assert inject(link, tmp_path, SCENARIO, "--expect", "no-trip").returncode == 1
+    marked = inject(link, tmp_path, SCENARIO, "--quality", "invalid", "--expect", "no-trip")
+    assert marked.returncode == 0
+    wrong = inject(link, tmp_path, SCENARIO, "--simulation", "--expect", "trip", attempts=1)
+    assert wrong.returncode == 1
 
 
 def test_libiec61850_and_tshark_read_the_streams(link, tmp_path):

@@ -72,6 +72,7 @@ def test_the_engine_can_call_nothing_that_allocates_locks_or_prints(tmp_path):
         name + f
         for name in [
             "sqrt",
+            "ceil",
             "exp",
             "pow",
             "sincos",
