@@ -5,9 +5,10 @@ import pytest
 
 import ied
 from ied.formats.comtrade.write import Recording, line_traces, write_record
-from ied.lab.campaign.judge import run_relay
+from ied.lab.campaign.cases import Plan
+from ied.lab.campaign.judge import attempts, run_relay
 from tests.support.bus import Run, during, frames_of, make_settings, streams, without
-from tests.support.files import sample
+from tests.support.files import CONFIG, sample
 from tests.support.power import (
     balanced,
     events_of,
@@ -153,3 +154,20 @@ def test_mishaps_of_the_bus_leave_it_secure_and_ready():
         frames_of(without(local, 0.1, 0.1005), without(remote, 0.15, 0.16)),
     )
     run.assert_trips_only_for(0.4015, within_s=0.002)
+
+
+@pytest.mark.parametrize(
+    ("name", "seed", "number"),
+    [
+        ("secure", 3, 3711),
+        ("secure", 7, 4209),
+        ("secure", 7, 4456),
+        ("secure", 7, 17946),
+        ("secure", 7, 17955),
+        ("single_pole", 7, 3177),
+    ],
+)
+def test_hard_cases_from_the_campaigns(name, seed, number):
+    plan = Plan(CONFIG / "campaigns" / f"{name}.toml", seed)
+    rows = [row for row, _, _ in attempts(plan.case(number), plan.campaign.variant[:2])]
+    assert {row["outcome"] for row in rows} == {"ok"}

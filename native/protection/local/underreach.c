@@ -111,13 +111,17 @@ static void step(void *self, const struct situation *situation, struct verdict *
     if (direction->signals != SIGNAL_FORWARD)
         return;
 
+    /* A pole that has just opened traps a voltage, before the phasors show that it is open. */
+    const unsigned flowing = quad_bits(quad_abs(history_row(&m->history, 0)[SMOOTH_I]) +
+                                           quad_abs(history_row(&m->history, 2)[SMOOTH_I]) >
+                                       0.02f * c->rated_a);
     /* Only the faulted loop measures truly. Once it has, the phases follow what TD32 finds. */
     const unsigned faulted = direction->phases;
     for (int p = 0; p < PHASES; p++) {
         bool ground = faulted == 1u << p && !(m->open & faulted) && u->ground.excess[p] > MARGIN;
         bool pair = (faulted & pair_without(p)) == pair_without(p) &&
                     !(m->open & pair_without(p)) && u->pair.excess[p] > MARGIN;
-        u->operated |= (ground || pair) && faulted & u->drawing && !(faulted & m->silent);
+        u->operated |= (ground || pair) && faulted & u->drawing & flowing && !(faulted & m->silent);
     }
     verdict->phases = u->operated ? faulted : 0;
 }
