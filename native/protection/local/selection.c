@@ -1,8 +1,12 @@
 #include "protection/local/selection.h"
 
 static const float FIRST_CYCLES = 1.35f, LAST_CYCLES = 2.8f;
-static const float STILL = 0.1f;   /* Bertoletti (2019): a mode that changes less is not involved */
-static const float GROUND = 0.03f; /* the zero sequence's change against the positive's */
+/*
+ * The stillest mode against the largest: 0 with one phase faulted, and about 0.5 with two. The 0.1
+ * of Bertoletti (2019) leaves too little for the coupling of an untransposed section.
+ */
+static const float STILL = 0.2f;
+static const float GROUND = 0.03f;  /* the zero sequence's change against the positive's */
 static const float BALANCED = 0.2f; /* the negative sequence's */
 static const float IMPEDANCE_STILL = 0.02f, IMPEDANCE_GROUND = 0.1f;
 
