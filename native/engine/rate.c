@@ -55,9 +55,12 @@ bool rate_is_wrong(const struct rate_check *c, const struct rate_check *other_en
     if (!c->fit.drifts || c->wrapped_at == c->set_hz)
         return false;
     /* Two ends that both run off are a publisher catching up, unless at a usual rate. */
-    if (other_end->fit.hz && !other_end->fit.drifts &&
+    if (near(other_end->fit.hz, c->set_hz, TOLERANCE) &&
         !near(c->fit.hz, other_end->fit.hz, TOLERANCE))
         return true;
+    /* A short burst of catching up can have any pace, that of a faster usual rate too. */
+    if (c->early && c->fit.hz > 1.5 * c->set_hz)
+        return false;
     for (unsigned k = 0; k < sizeof USUAL_HZ / sizeof *USUAL_HZ; k++)
         if (near(c->fit.hz, USUAL_HZ[k], TOLERANCE / 4))
             return true;
