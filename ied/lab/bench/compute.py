@@ -14,6 +14,7 @@ from ied.lab import rig
 from ied.lab.bench.pattern import ELEMENTS, steady_load, write_full_relay
 from ied.relay.config import Feed
 from ied.relay.engine import Engine
+from ied.relay.events import Event
 from ied.relay.kernel import available_kernels
 from ied.relay.metrics import SCALAR, cost_ns
 from ied.relay.offline import Replay
@@ -62,9 +63,12 @@ def sample_costs_ns(directory: Path) -> dict[str, float]:
 
         def cost() -> float:
             run = Replay([Engine(settings, feed)])
-            run.observer = lambda _: [
-                {"trace": run.engines[0].trace()}
-            ]  # or a full ring would halt it
+
+            def drain(_: list[Event]) -> list[Event]:
+                run.engines[0].trace()  # a full ring would halt the replay
+                return []
+
+            run.observer = drain
             start_ns = time.perf_counter_ns()
             list(run.frames(frames))
             return (time.perf_counter_ns() - start_ns) / settings.rate_hz

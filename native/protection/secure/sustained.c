@@ -69,7 +69,7 @@ static bool closed_onto_all_phases(struct stages *s)
  * window that still holds a reversed load turns them further, so the samples must say the same for
  * a while.
  */
-static unsigned both_ends_feed(struct stages *s)
+static unsigned fed_from_both_ends(struct stages *s)
 {
     const struct zone *z = &s->zone;
     const quad *now = history_row(&s->history, 0);
@@ -107,7 +107,7 @@ unsigned sustained_judge(struct stages *s)
     /* Where one end carries nothing, there is no through current that could saturate a CT. */
     const unsigned one_ended =
         quad_bits(quad_min(z->local_a, z->remote_a) < 0.01f * z->difference_a) & ~external;
-    const unsigned fed = both_ends_feed(s);
+    const unsigned fed = fed_from_both_ends(s);
     /* For two cycles: a window that is filling or emptying looks distorted for one. */
     for (int p = 0; p < PHASES; p++)
         u->clipped_for[p] =
