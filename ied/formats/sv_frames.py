@@ -1,13 +1,14 @@
 """Builds Sampled Values frames, all those of a stream at once."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ied.errors import InputError
-from ied.formats.capture import SECOND_NS, Frame
+from ied.formats.frame import SECOND_NS
+from ied.formats.frames import Frames
 from ied.formats.waveforms import CURRENTS, VOLTAGES, Waveforms
 from ied.settings.relay import Settings
 
@@ -30,30 +31,6 @@ class SvStream:
     smp_synch: int = 2
     simulated: bool = False
     delay_ns: int = 0
-
-
-@dataclass(frozen=True)
-class Frames:
-    """Frames end to end in one buffer, in order of time."""
-
-    data: bytes
-    sizes: NDArray[np.uint32]
-    times_ns: NDArray[np.int64]
-
-    @staticmethod
-    def of(frames: Sequence[Frame]) -> "Frames":
-        times_ns, data = zip(*frames, strict=True) if frames else ((), ())
-        sizes = np.fromiter(map(len, data), np.uint32, len(data))
-        return Frames(b"".join(data), sizes, np.array(times_ns, np.int64))
-
-    def __len__(self) -> int:
-        return len(self.sizes)
-
-    def __iter__(self) -> Iterator[Frame]:
-        at = 0
-        for time_ns, size in zip(self.times_ns.tolist(), self.sizes.tolist(), strict=True):
-            yield time_ns, self.data[at : at + size]
-            at += size
 
 
 def streams_for(settings: Settings, waveforms: Waveforms) -> list[SvStream]:
@@ -157,15 +134,16 @@ def schedule(
     streams: Sequence[SvStream], first: int, rate_hz: int, asdus: int, modulus: int | None = None
 ) -> Frames:
     """Each frame is due at the instant of its last sample, plus its stream's delay."""
-    frames: list[Frame] = []
+    numbers = first % rate_hz + asdus - 1  # from the last whole second, to stay within 64 bits
+    second_ns = first // rate_hz * SECOND_NS
+    rows: list[bytes] = []
+    times_ns = [np.zeros(0, np.int64)]
     for stream in streams:
-        rows = encode(stream, first, modulus or rate_hz, asdus)
-        sent = stream.present[: len(rows) * asdus].reshape(-1, asdus).all(axis=1)
-        frames += [
-            (
-                sample_time_ns(first + (k + 1) * asdus - 1, rate_hz) + stream.delay_ns,
-                rows[k].tobytes(),
-            )
-            for k in np.flatnonzero(sent).tolist()
-        ]
-    return Frames.of(sorted(frames, key=lambda frame: frame[0]))
+        encoded = encode(stream, first, modulus or rate_hz, asdus)
+        sent = stream.present[: len(encoded) * asdus].reshape(-1, asdus).all(axis=1)
+        rows += encoded[sent].view(f"V{encoded.shape[1]}").ravel().tolist()
+        due_ns = (numbers + np.flatnonzero(sent) * asdus) * SECOND_NS // rate_hz
+        times_ns.append(second_ns + stream.delay_ns + due_ns)
+    order = np.argsort(all_ns := np.concatenate(times_ns), kind="stable")
+    rows = [rows[k] for k in order.tolist()]
+    return Frames(b"".join(rows), np.fromiter(map(len, rows), np.uint32, len(rows)), all_ns[order])

@@ -3,11 +3,13 @@
 import heapq
 from collections.abc import Iterator
 from itertools import islice
+from operator import itemgetter
 from pathlib import Path
 
 from ied.errors import InputError
-from ied.formats.capture import SECOND_NS, Frame, read_frames
-from ied.formats.sv_frames import Frames
+from ied.formats.capture import read_batches, read_frames
+from ied.formats.frame import SECOND_NS, Frame
+from ied.formats.frames import Frames
 from ied.relay.survey import Survey, SvTally
 from ied.settings.relay import RATE_MAX_HZ, RATE_MIN_HZ, Settings
 
@@ -67,9 +69,12 @@ class CapturedLine:
         if self._remote_path is None:
             return local
         remote = ((t + self._shift_ns, data) for t, data in read_frames(self._remote_path, warn))
-        return heapq.merge(local, remote, key=lambda frame: frame[0])
+        return heapq.merge(local, remote, key=itemgetter(0))
 
     def batches(self) -> Iterator[Frames]:
+        if self._remote_path is None:
+            yield from read_batches(self._path, self.warnings.append)
+            return
         frames = self.frames()
         while batch := list(islice(frames, _BATCH)):
             yield Frames.of(batch)

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
-from ied.formats.capture import Frame
-from ied.formats.sv_frames import Frames
+from ied.formats.frame import Frame
+from ied.formats.frames import Frames
 from ied.formats.waveforms import Floats, Waveforms
 from ied.relay.engine import Engine
 from ied.relay.events import Event, make_event

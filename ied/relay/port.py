@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from ied.errors import InputError, RunError
-from ied.formats.capture import Frame
+from ied.formats.frame import Frame
 from ied.relay.config import mac_bytes
 from ied.relay.filter import programs
 from ied.relay.native import ffi, lib

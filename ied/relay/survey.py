@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
-from ied.formats.capture import Frame
+from ied.formats.frame import Frame
 from ied.relay.wire import Address, Asdu, Decoder, GooseFrame, SvFrame
 from ied.settings.bus import End
 

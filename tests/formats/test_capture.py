@@ -1,13 +1,16 @@
 import gzip
+import random
 import struct
 import subprocess
 import tracemalloc
 from collections import Counter
+from itertools import islice
 
 import pytest
+from scapy.utils import RawPcapReader
 
 import ied
-from ied.formats.capture import write_frames
+from ied.formats.capture import read_batches, read_frames, write_frames
 from ied.lab.inspection import inspect_file
 from tests.support.bus import during, frames_of, make_settings, streams, without
 from tests.support.files import sample, tool, tshark
@@ -62,6 +65,64 @@ def test_other_containers(fault):
     for path in zipped, cooked, converted(fault, "pcapng"), converted(fault, "pcap"):
         assert trips_s(path) == trips_s(fault) == [0.06225]
         assert warnings(path) == []
+
+
+def odd_frames(path, seed, count=5000):
+    """Of every size, and together several times what the reader holds at once."""
+    chance = random.Random(seed)
+    frames = [
+        (EPOCH_NS + 1000 * (7 * k + seed), chance.randbytes(chance.randint(14, 500)))
+        for k in range(count)
+    ]
+    write_frames(path, frames)
+    return frames
+
+
+@pytest.mark.parametrize("kind", ["pcap", "nsecpcap", "pcapng"])
+@pytest.mark.parametrize("zipped", [False, True])
+def test_every_frame_comes_back_and_nearly_all_in_runs(tmp_path, kind, zipped):
+    frames = odd_frames(tmp_path / "odd", 1)
+    path = converted(tmp_path / "odd", kind)
+    path.write_bytes(gzip.compress(path.read_bytes(), 1) if zipped else path.read_bytes())
+    batches = list(read_batches(path, pytest.fail))
+    assert [frame for batch in batches for frame in batch] == frames
+    assert sum(len(batch) for batch in batches if len(batch) > 100) > 0.99 * len(frames)
+
+
+def test_interfaces_and_sections_keep_their_own_time_units(tmp_path):
+    fine, coarse = odd_frames(tmp_path / "ns", 1), odd_frames(tmp_path / "us", 2)
+    sources = tmp_path / "ns", converted(tmp_path / "us", "pcap")
+    subprocess.run([tool("mergecap"), "-w", merged := tmp_path / "merged", *sources], check=True)
+    assert list(read_frames(merged, pytest.fail)) == sorted(fine + coarse)
+    merged.write_bytes(b"".join(converted(path, "pcapng").read_bytes() for path in sources))
+    assert list(read_frames(merged, pytest.fail)) == fine + coarse
+
+
+def test_a_big_endian_capture_with_snapped_frames(tmp_path):
+    frames = odd_frames(path := tmp_path / "odd", 1)
+    path.write_bytes(
+        struct.pack(">IHHIIII", 0xA1B23C4D, 2, 4, 0, 0, 490, 1)
+        + b"".join(
+            struct.pack(">IIII", *divmod(t, 10**9), len(f[:490]), len(f)) + f[:490]
+            for t, f in frames
+        )
+    )
+    said = []
+    assert list(read_frames(path, said.append)) == [(t, f[:490]) for t, f in frames]
+    assert f": {sum(len(f) > 494 for _, f in frames)} frames were saved only in part" in said[0]
+
+
+@pytest.mark.parametrize("kind", ["pcap", "pcapng"])
+def test_a_damaged_capture_gives_the_frames_that_scapy_alone_finds(tmp_path, kind):
+    odd_frames(tmp_path / "odd", 1, 60)
+    whole, chance = converted(tmp_path / "odd", kind).read_bytes(), random.Random(0)
+    for _ in range(150):
+        at, path, said = chance.randrange(400, len(whole) - 32), tmp_path / "damaged", []
+        path.write_bytes(whole[:at] + chance.randbytes(32) + whole[at + 32 :])
+        ours = [data for _, data in read_frames(path, said.append)]
+        with RawPcapReader(str(path)) as reader:
+            assert ours == [data for data, _ in islice(reader, len(ours))]
+        assert len(ours) >= 59 or "damaged after frame" in said[0]
 
 
 @pytest.mark.parametrize("kind", ["pcap", "pcapng"])

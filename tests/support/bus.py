@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ied.formats.sv_frames import Frames
+from ied.formats.frames import Frames
 from ied.relay.config import Feed
 from ied.relay.engine import Engine
 from ied.relay.offline import Replay

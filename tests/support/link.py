@@ -9,7 +9,7 @@ from itertools import count
 import tomli_w
 from pyroute2 import IPRoute
 
-from ied.formats.sv_frames import Frames
+from ied.formats.frames import Frames
 from ied.lab import namespace
 from ied.lab.child import RelayProcess
 from ied.relay.player import Player

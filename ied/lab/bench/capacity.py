@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ied.formats.capture import SECOND_NS
+from ied.formats.frame import SECOND_NS
 from ied.formats.sv_frames import schedule, streams_for
 from ied.formats.waveforms import Waveforms
 from ied.lab.bench.latency import cpus, on_cpu

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from ied.formats.capture import write_frames
-from ied.formats.sv_frames import Frames, schedule, streams_for
+from ied.formats.frames import Frames
+from ied.formats.sv_frames import schedule, streams_for
 from ied.formats.waveforms import Waveforms
 from ied.lab import rig
 from ied.lab.bench.pattern import ELEMENTS, steady_load, write_full_relay

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from ied.errors import RunError
-from ied.formats.capture import SECOND_NS
+from ied.formats.frame import SECOND_NS
 from ied.formats.sv_frames import schedule, streams_for
 from ied.formats.waveforms import Waveforms
 from ied.lab.bench.pattern import WARM_PERIODS, Pattern, is_trip

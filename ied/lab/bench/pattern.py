@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ied.errors import RunError
-from ied.formats.capture import Frame
+from ied.formats.frame import Frame
 from ied.formats.waveforms import Floats, Waveforms
 from ied.lab import rig
 from ied.lab.simulator.measure import Simulation

@@ -6,13 +6,13 @@ from itertools import islice
 
 import numpy as np
 
-from ied.formats.capture import SECOND_NS
+from ied.formats.frame import SECOND_NS
+from ied.formats.frames import Frames
 from ied.formats.sv_frames import (
     INVALID,
     QUESTIONABLE,
     TEST,
     USUAL_ASDUS,
-    Frames,
     SvStream,
     sample_time_ns,
     schedule,

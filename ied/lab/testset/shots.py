@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from ied.errors import InputError
-from ied.formats.capture import SECOND_NS
 from ied.formats.comtrade.line import SAMPLE_LIMIT, RecordedLine
+from ied.formats.frame import SECOND_NS
 from ied.formats.resample import resample
 from ied.formats.waveforms import COLUMNS, CURRENTS, Floats, Waveforms
 from ied.lab.simulator.files import blame
