@@ -1,7 +1,7 @@
 """Disturbance records of a running relay. A thread writes them, so a slow disk holds up nothing."""
 
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 
 from ied.relay.archive import Archive
@@ -12,6 +12,7 @@ from ied.settings.relay import Recorder
 
 _SILENCE_S = 0.5  # then the streams have stopped, and a record in hand will get no longer
 _BACKLOG_MAX = 32
+_FETCH_EVERY_S = 0.1  # a fetch costs much the same for few samples as for many
 
 
 class LiveRecorder:
@@ -21,20 +22,27 @@ class LiveRecorder:
         self._collector = Collector(engine, recorder.before_s, recorder.after_s, recorder.on_pickup)
         self._writer = ThreadPoolExecutor(1, "recorder")
         self._writing: list[Future[None]] = []
-        self._sampled_s = 0.0
+        self._sampled_s = self._fetched_s = 0.0
 
     def trigger(self) -> bool:
         """A record of this moment. False if no samples are coming."""
+        self._fetch(())
         newest = self._collector.newest
         if newest is None or time.monotonic() - self._sampled_s > _SILENCE_S:
             return False
         self._collector.trigger(newest)
         return True
 
-    def poll(self, events: Iterable[Event], last: bool = False) -> None:
-        """Call it often, with the engine's events since the last call."""
+    def _fetch(self, events: Sequence[Event]) -> None:
+        self._fetched_s = time.monotonic()
         if self._collector.take(events):
-            self._sampled_s = time.monotonic()
+            self._sampled_s = self._fetched_s
+
+    def poll(self, events: Sequence[Event], last: bool = False) -> None:
+        """Call it often, with the engine's events since the last call."""
+        if not (events or last or time.monotonic() - self._fetched_s > _FETCH_EVERY_S):
+            return
+        self._fetch(events)
         self._writing = [job for job in self._writing if not job.done()]
         for recording in self._collector.ready(
             last or time.monotonic() - self._sampled_s > _SILENCE_S

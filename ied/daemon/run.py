@@ -65,7 +65,7 @@ class Daemon:
         self.loop = Loop(
             list(self._links.receivers.values()),
             [(relay.engine, ports) for relay, ports in zip(self._relays, senders, strict=True)],
-            spin=self.shared.realtime.wait == "spin",
+            self.shared.realtime,
             deadline_s=1 / max(settings.rate_hz for settings in filed),
         )
         stack.callback(self.loop.close)

@@ -11,6 +11,7 @@ from ied.relay.engine import Engine
 from ied.relay.events import Event
 from ied.relay.native import CData, drain, ffi, lib
 from ied.relay.port import Port
+from ied.settings.relay import Realtime
 
 STALL_NS = 10_000_000  # shorter waits are ordinary, and show as deadline misses
 BUCKET_LIMITS_NS: list[int] = [lib.histogram_limit_ns(k) for k in range(lib.HISTOGRAM_BUCKETS)]
@@ -63,7 +64,7 @@ class Loop:
         self,
         ports: Sequence[Port],
         relays: Sequence[tuple[Engine, Sequence[Port]]],
-        spin: bool,
+        realtime: Realtime,
         deadline_s: float,
     ) -> None:
         """Each relay is an engine and the ports for its GOOSE. The thread starts at once."""
@@ -73,7 +74,9 @@ class Loop:
         seats = ffi.new(
             "struct loop_relay[]", [(e.handle, [p.handle for p in out]) for e, out in relays]
         )
-        config = [handles, len(ports), seats, len(relays), spin, round(deadline_s * 1e9), STALL_NS]
+        asleep = lib.WAIT_SLEEP if realtime.cpu is None else lib.WAIT_SLEEP_WHILE_CALM
+        wait = lib.WAIT_SPIN if realtime.wait == "spin" else asleep
+        config = [handles, len(ports), seats, len(relays), wait, round(deadline_s * 1e9), STALL_NS]
         self._handle = lib.loop_create(ffi.new("struct loop_config *", config))
         if not self._handle:
             raise RunError(f"cannot start the real-time thread: {os.strerror(ffi.errno)}")
@@ -86,16 +89,15 @@ class Loop:
     def progress(self) -> int:
         return int(lib.loop_progress(self._handle))
 
-    def replace(self, index: int, engine: Engine) -> Engine:
+    def replace(self, index: int, engine: Engine) -> None:
         """Swaps a relay's engine between two samples, once the new one has warmed up.
 
-        Takes a tenth of a second. Returns the old engine, which may still hold events.
+        Takes a tenth of a second. The old engine may still hold events.
         """
         lib.loop_replace(self._handle, index, engine.handle)
         while lib.loop_is_replacing(self._handle):
             time.sleep(0.005)
-        old, self.engines[index] = self.engines[index], engine
-        return old
+        self.engines[index] = engine
 
     def stalls(self) -> list[Stall]:
         raw = drain(lib.loop_stalls, self._handle, self._stalls)

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ied.errors import InputError, RunError
-from ied.formats.capture import Frame
-from ied.formats.sv_frames import Frames
-from ied.relay.native import drain, ffi, lib
+from ied.formats.frame import Frame
+from ied.formats.frames import Frames
+from ied.relay.native import CData, drain, ffi, lib
 from ied.relay.offline import copied, frame_batch
 from ied.relay.port import Port, Wanted, require_link
 
@@ -22,8 +22,13 @@ class Player:
     """Sends frames at their UTC times, and gathers the GOOSE that is heard meanwhile."""
 
     def __init__(
-        self, interface: str, goose_interface: str | None = None, capacity: int = 16_384
+        self,
+        interface: str,
+        goose_interface: str | None = None,
+        capacity: int = 16_384,
+        stamps: bool = True,
     ) -> None:
+        """Without `stamps`, frames go out faster, and marked ones have no kernel time stamp."""
         if not require_link(interface).up:
             raise InputError(f"{interface} is down; bring it up with: ip link set {interface} up")
         self.interface = interface
@@ -33,20 +38,21 @@ class Player:
         self._goose_buffer = ffi.new("struct timed_frame[]", 64)
         self._mark_buffer = ffi.new("struct sent_mark[]", 256)
         with ExitStack() as stack:
-            ports = [
-                stack.enter_context(Port(name, wanted))
-                for name, wanted in (
-                    (interface, None),
-                    (interface, Wanted(gocb_refs=(), macs=(), ring_frames=256)),
-                    (goose_interface or interface, Wanted(sv_ids=(), ring_frames=1024)),
-                )
-            ]
-            self._handle = lib.player_create(*(port.handle for port in ports), capacity)
+
+            def port(name: str, wanted: Wanted | None = None) -> CData:
+                return stack.enter_context(Port(name, wanted)).handle
+
+            own_frames = Wanted(gocb_refs=(), macs=(), ring_frames=256)
+            self._handle = lib.player_create(
+                port(interface),
+                port(interface, own_frames) if stamps else ffi.NULL,
+                port(goose_interface or interface, Wanted(sv_ids=(), ring_frames=1024)),
+                capacity,
+            )
             if not self._handle:
                 raise RunError(f"cannot start the sending thread: {os.strerror(ffi.errno)}")
             stack.callback(lib.player_destroy, self._handle)
             self._stack = stack.pop_all()
-        self.thread_id = int(lib.player_thread_id(self._handle))
 
     def queue(self, frames: Frames, marked: NDArray[np.bool_] | None = None) -> None:
         """Returns once all are queued, which is up to a queue's length before they are sent."""
@@ -57,7 +63,7 @@ class Player:
             lib.player_queue(self._handle, batch, marks)
             if not batch.count:
                 break
-            self.wait(_POLL_S * 5)
+            self.wait(_POLL_S * 2)
         self._queued += len(frames)
         self.wait(0)
 

@@ -21,12 +21,11 @@ static unsigned signals(const struct engine *e)
     return may_trip(e) ? all : all & ~(unsigned)SIGNAL_PERMIT;
 }
 
-static void publish(struct engine *e)
+static void work_out(const struct engine *e, struct outputs *out)
 {
     const unsigned mod = e->config.mod, tripping = trip_elements(&e->trip);
     const uint16_t marks = (mod & MOD_TEST ? GOOSE_TEST : 0) | //
                            (mod & MOD_BLOCKED ? GOOSE_OPERATOR_BLOCKED : 0);
-    struct outputs *out = &e->outputs;
     bool protecting = false;
 
     /* An output that is up stays valid, or subscribers would ignore the rest of its pulse. */
@@ -44,7 +43,16 @@ static void publish(struct engine *e)
     /* Two relays that returned each other's transfer trip would hold it for ever. */
     out->bits[OUTPUT_TRANSFER] = tripping & ~(1u << ELEMENT_DTT) ? e->trip.poles : 0;
     out->quality[OUTPUT_TRANSFER] = marks | (mod & MOD_OFF ? GOOSE_INVALID : 0);
-    publisher_update(&e->publisher, out, &e->clocks);
+}
+
+void engine_rehearse(struct engine *e)
+{
+    struct trip trial = e->trip;
+    struct outputs outputs;
+    trip_operate(&trial, ELEMENT_87L, PHASES_ABC, e->clocks.bus_ns);
+    trip_decide(&trial, true, e->clocks.now_ns);
+    work_out(e, &outputs);
+    publisher_rehearse(&e->publisher, &outputs);
 }
 
 static struct event with_evidence(const struct engine *e, struct event event)
@@ -64,7 +72,8 @@ static void conclude(struct engine *e, const unsigned fresh[ELEMENT_COUNT], doub
     const unsigned before = e->trip.poles;
     e->trip.open = e->local.open;
     trip_decide(&e->trip, may_trip(e), e->clocks.now_ns);
-    publish(e);
+    work_out(e, &e->outputs);
+    publisher_update(&e->publisher, &e->outputs, &e->clocks);
 
     for (int id = 0; id < ELEMENT_COUNT; id++) {
         if (!fresh[id])

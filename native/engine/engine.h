@@ -22,6 +22,12 @@ struct command {
     unsigned value;
 };
 
+/* An engine on a bus. Its sieve turns most frames of other lines away without touching it. */
+struct subscriber {
+    struct engine *engine;
+    uint64_t sieve;
+};
+
 struct bus_counts {
     uint64_t frames, malformed;
 };
@@ -44,9 +50,14 @@ void engine_succeed(struct engine *engine, const struct engine *old, const struc
 /* Decides on the samples in hand, then publishes a last state: no trip, and invalid. */
 void engine_stop(struct engine *engine, const struct clocks *clocks);
 
-/* Decodes a frame that arrived at `clocks->bus_ns`, once, and offers it to every engine. */
-void engines_frame(struct engine *const *engines, size_t count, struct span frame, int stripped_tci,
-                   const struct clocks *clocks, struct bus_counts *counts);
+struct subscriber engine_subscriber(struct engine *engine);
+
+/*
+ * Decodes a frame that arrived at `clocks->bus_ns`, once, and offers it to every engine. True if
+ * one of them now sees the first sign of a disturbance, so that a trip may soon follow.
+ */
+bool engines_frame(const struct subscriber *subscribers, size_t count, struct span frame,
+                   int stripped_tci, const struct clocks *clocks, struct bus_counts *counts);
 
 /*
  * One instant of a record: IA IB IC VA VB VC of each end, into the line, then each input as 0 or 1.
@@ -58,6 +69,9 @@ void engine_sample(struct engine *engine, int64_t index, const float *values,
 
 /* Supervision, timers and retransmission. Returns the `now_ns` at which it is next due. */
 int64_t engine_tick(struct engine *engine, const struct clocks *clocks);
+
+/* Goes through the making of a trip frame with no effect, to keep it in the caches. */
+void engine_rehearse(struct engine *engine);
 
 /* This host dropped frames up to this time, so silence until then is not the publisher's. */
 void engine_excuse(struct engine *engine, int64_t until_ns);

@@ -30,7 +30,7 @@ static void filed(struct engine *e, enum end end, const struct slot *slot, bool 
                          s->figure);
 }
 
-static void take_sv(struct engine *e, const struct envelope *envelope,
+static bool take_sv(struct engine *e, const struct envelope *envelope,
                     const struct sv_message *message, const struct clocks *clocks)
 {
     unsigned counted = 0;
@@ -56,6 +56,7 @@ static void take_sv(struct engine *e, const struct envelope *envelope,
         if (placed)
             tracks_advance(e, clocks->bus_ns);
     }
+    return counted && measurands_are_stirring(&e->local);
 }
 
 static void report_input(struct engine *e, int id)
@@ -80,8 +81,41 @@ static void take_goose(struct engine *e, const struct envelope *envelope,
     }
 }
 
-void engines_frame(struct engine *const *engines, size_t count, struct span frame, int stripped_tci,
-                   const struct clocks *clocks, struct bus_counts *counts)
+/* One bit out of 64, by the FNV-1a hash. */
+static uint64_t sieve_of(struct span sv_id)
+{
+    uint32_t hash = 2166136261u;
+    for (size_t k = 0; k < sv_id.size; k++)
+        hash = (hash ^ sv_id.data[k]) * 16777619u;
+    return UINT64_C(1) << (hash ^ hash >> 16) % 64;
+}
+
+struct subscriber engine_subscriber(struct engine *e)
+{
+    struct subscriber subscriber = {e, 0};
+    for (int end = 0; end < e->config.end_count; end++) {
+        const struct text *name = &e->config.end[end].source.name;
+        subscriber.sieve |= sieve_of((struct span){(const uint8_t *)name->data, name->size});
+    }
+    return subscriber;
+}
+
+static bool offer_sv(const struct subscriber *subscribers, size_t count,
+                     const struct envelope *envelope, const struct sv_message *message,
+                     const struct clocks *clocks)
+{
+    uint64_t sieve = count == 1 ? UINT64_MAX : 0;
+    for (unsigned k = 0; count > 1 && k < message->count; k++)
+        sieve |= sieve_of(message->asdu[k].sv_id);
+    bool stirring = false;
+    for (size_t k = 0; k < count; k++)
+        if (subscribers[k].sieve & sieve)
+            stirring |= take_sv(subscribers[k].engine, envelope, message, clocks);
+    return stirring;
+}
+
+bool engines_frame(const struct subscriber *subscribers, size_t count, struct span frame,
+                   int stripped_tci, const struct clocks *clocks, struct bus_counts *counts)
 {
     struct envelope envelope;
     struct span apdu;
@@ -89,16 +123,16 @@ void engines_frame(struct engine *const *engines, size_t count, struct span fram
     struct goose_message goose;
 
     if (!ethernet_decode(frame, stripped_tci, &envelope, &apdu))
-        return;
+        return false;
     counts->frames++;
     if (envelope.ethertype == ETHERTYPE_SV && sv_decode(apdu, &sv))
+        return offer_sv(subscribers, count, &envelope, &sv, clocks);
+    if (envelope.ethertype == ETHERTYPE_GOOSE && goose_decode(apdu, &goose))
         for (size_t k = 0; k < count; k++)
-            take_sv(engines[k], &envelope, &sv, clocks);
-    else if (envelope.ethertype == ETHERTYPE_GOOSE && goose_decode(apdu, &goose))
-        for (size_t k = 0; k < count; k++)
-            take_goose(engines[k], &envelope, &goose, clocks);
+            take_goose(subscribers[k].engine, &envelope, &goose, clocks);
     else
         counts->malformed++;
+    return false;
 }
 
 /* Far beyond any power system, and small enough for sums of squares in a float. */

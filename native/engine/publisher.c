@@ -83,6 +83,14 @@ void publisher_update(struct publisher *p, const struct outputs *outputs,
     transmit(p, p->config->first_repeat_ms, clocks);
 }
 
+void publisher_rehearse(struct publisher *p, const struct outputs *outputs)
+{
+    uint8_t data[sizeof p->data];
+    struct goose_message message = p->message;
+    message.data = (struct span){data, encode_members(p->config, outputs, data)};
+    goose_encode(p->frame, &p->config->envelope, &message);
+}
+
 void publisher_repeat(struct publisher *p, const struct clocks *clocks)
 {
     if (clocks->now_ns < p->due_ns)

@@ -33,5 +33,8 @@ void publisher_succeed(struct publisher *publisher, const struct publisher *old)
 void publisher_update(struct publisher *publisher, const struct outputs *outputs,
                       const struct clocks *clocks);
 
+/* Encodes a frame and sends nothing. */
+void publisher_rehearse(struct publisher *publisher, const struct outputs *outputs);
+
 /* Sends the state again if that is due. */
 void publisher_repeat(struct publisher *publisher, const struct clocks *clocks);

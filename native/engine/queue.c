@@ -49,10 +49,11 @@ void queue_commit(struct queue *q)
     advance(&q->written);
 }
 
-const void *queue_peek(struct queue *q)
+const void *queue_peek(struct queue *q, size_t position)
 {
     size_t read = atomic_load_explicit(&q->read, memory_order_relaxed);
-    return atomic_load_explicit(&q->written, memory_order_acquire) != read ? item(q, read) : NULL;
+    size_t written = atomic_load_explicit(&q->written, memory_order_acquire);
+    return position < written - read ? item(q, read + position) : NULL;
 }
 
 void queue_release(struct queue *q)
@@ -63,7 +64,7 @@ void queue_release(struct queue *q)
 size_t queue_drain(struct queue *q, void *items, size_t limit)
 {
     size_t count = 0;
-    for (const void *next; count < limit && (next = queue_peek(q)); count++) {
+    for (const void *next; count < limit && (next = queue_peek(q, 0)); count++) {
         memcpy((unsigned char *)items + count * q->item_size, next, q->item_size);
         queue_release(q);
     }

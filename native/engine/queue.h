@@ -11,8 +11,8 @@ struct queue *queue_create(size_t capacity, size_t item_size);
 void *queue_reserve(struct queue *queue, size_t spare);
 void queue_commit(struct queue *queue);
 
-/* The consumer reads the oldest item, then releases it. NULL if there is none. */
-const void *queue_peek(struct queue *queue);
+/* The consumer reads items, from the oldest at 0, and releases the oldest. NULL past the last. */
+const void *queue_peek(struct queue *queue, size_t position);
 void queue_release(struct queue *queue);
 
 /* Copies out and releases up to `limit` items; returns how many. */

@@ -12,6 +12,12 @@
 
 enum { STALL_CAPACITY = 64 };
 #define STANDBY_NS (100 * MS)
+#define REHEARSE_EVERY_NS MS
+/* Most trips come this soon after a disturbance begins, and need not wait for a wake-up. */
+#define VIGIL_NS (5 * MS)
+#define VIGIL_EVERY_NS (20 * MS)
+/* Longer than any stream's frames are apart. Their publisher may be waiting for this very core. */
+#define VIGIL_SILENCE_NS (700 * MS / 1000)
 enum snapshot { SNAPSHOT_IDLE, SNAPSHOT_WANTED, SNAPSHOT_READY };
 
 struct seat {
@@ -24,12 +30,13 @@ struct seat {
 struct loop {
     struct loop_config config;
     struct port *ports[PORT_MAX];
-    struct engine **engines; /* then the one in standby, if there is one */
+    struct subscriber *relays; /* then the one in standby, if there is one */
     size_t engine_count, replaced;
     int64_t takeover_ns;
     struct seat *seats;
     struct clocks clocks;
     int64_t due_ns;
+    int64_t stirred_ns, awake_until_ns, rehearsal_ns;
     struct stall stall; /* the one being worked off */
     struct queue *stalls;
     struct loop_status status;
@@ -63,7 +70,7 @@ static void take_snapshot(struct loop *l)
 {
     l->snapshot = l->status;
     for (size_t k = 0; k < l->config.relay_count; k++)
-        engine_status(l->engines[k], &l->seats[k].status);
+        engine_status(l->relays[k].engine, &l->seats[k].status);
     atomic_store_explicit(&l->snapshot_state, SNAPSHOT_READY, memory_order_release);
 }
 
@@ -73,17 +80,24 @@ static void tend_successor(struct loop *l)
     if (!successor)
         return;
     if (l->engine_count == l->config.relay_count) {
-        l->engines[l->engine_count++] = successor;
+        l->relays[l->engine_count++] = engine_subscriber(successor);
         l->takeover_ns = l->clocks.now_ns + STANDBY_NS;
         engine_stand_by(successor, &l->clocks);
     }
     engine_tick(successor, &l->clocks);
     if (l->clocks.now_ns < l->takeover_ns)
         return;
-    engine_succeed(successor, l->engines[l->replaced], &l->clocks);
-    l->engines[l->replaced] = successor;
-    l->engine_count--;
+    engine_succeed(successor, l->relays[l->replaced].engine, &l->clocks);
+    l->relays[l->replaced] = l->relays[--l->engine_count];
     atomic_store_explicit(&l->successor, NULL, memory_order_release);
+}
+
+/* A trip is rare, and a path that has left the caches takes several times as long. */
+static void rehearse(struct loop *l)
+{
+    const size_t k = loop_progress(l) % l->config.relay_count;
+    engine_rehearse(l->relays[k].engine);
+    port_rehearse(l->seats[k].goose[0]);
 }
 
 static void tick(struct loop *l)
@@ -93,7 +107,7 @@ static void tick(struct loop *l)
     for (size_t k = 0; k < l->config.relay_count; k++) {
         struct seat *seat = &l->seats[k];
         if (l->clocks.now_ns >= seat->due_ns)
-            seat->due_ns = engine_tick(l->engines[k], &l->clocks);
+            seat->due_ns = engine_tick(l->relays[k].engine, &l->clocks);
         l->due_ns = least(l->due_ns, seat->due_ns);
     }
     if (atomic_load_explicit(&l->snapshot_state, memory_order_acquire) == SNAPSHOT_WANTED)
@@ -132,7 +146,7 @@ static void note_stall(struct loop *l, bool stalled, bool after_drops)
     for (size_t k = 0; (begins || after_drops) && k < l->config.port_count; k++)
         dropped += port_drops(l->ports[k]);
     for (size_t k = 0; dropped && k < l->config.relay_count; k++)
-        engine_excuse(l->engines[k], l->clocks.now_ns);
+        engine_excuse(l->relays[k].engine, l->clocks.now_ns);
     l->status.kernel_drops += dropped;
     l->stall.dropped += dropped;
     if (stalled || dropped) {
@@ -146,9 +160,15 @@ static void process(struct loop *l, struct port *port, const struct port_frame *
 {
     struct clocks *c = &l->clocks;
     c->bus_ns = steady_arrival_ns(frame->stamp_utc_ns, c->utc_ns, c->now_ns, c->bus_ns);
-    engines_frame(l->engines, l->engine_count, frame->bytes, frame->stripped_tci, c,
-                  &l->status.counts);
+    bool stirring = engines_frame(l->relays, l->engine_count, frame->bytes, frame->stripped_tci, c,
+                                  &l->status.counts);
     port_release(port);
+    if (stirring && c->now_ns - l->stirred_ns > VIGIL_EVERY_NS)
+        l->stirred_ns = c->now_ns;
+    if (c->now_ns - l->stirred_ns < VIGIL_NS) {
+        l->awake_until_ns = c->now_ns + VIGIL_SILENCE_NS;
+        l->rehearsal_ns = 0;
+    }
 
     int64_t done_ns = clock_ns(CLOCK_MONOTONIC);
     histogram_add(&l->status.processing, done_ns - c->now_ns);
@@ -158,6 +178,20 @@ static void process(struct loop *l, struct port *port, const struct port_frame *
     bool stalled = c->now_ns - c->bus_ns > l->config.stall_ns;
     if (stalled || frame->after_drops)
         note_stall(l, stalled, frame->after_drops);
+}
+
+static void idle(struct loop *l)
+{
+    const int64_t now_ns = l->clocks.now_ns;
+    if (now_ns >= l->rehearsal_ns) {
+        l->rehearsal_ns = now_ns + REHEARSE_EVERY_NS;
+        rehearse(l);
+    } else if (l->config.wait == WAIT_SPIN ||
+               (l->config.wait == WAIT_SLEEP_WHILE_CALM && now_ns < l->awake_until_ns)) {
+        spin_hint();
+    } else {
+        ports_wait(l->ports, l->config.port_count, l->due_ns - now_ns);
+    }
 }
 
 static void run(void *self, const struct worker *worker)
@@ -180,10 +214,8 @@ static void run(void *self, const struct worker *worker)
         /* Timers wait for a pause between frames, but not for ever. */
         if (l->clocks.now_ns >= l->due_ns + (port ? l->config.deadline_ns : 0))
             tick(l);
-        else if (!port && l->config.spin)
-            spin_hint();
         else if (!port)
-            ports_wait(l->ports, l->config.port_count, l->due_ns - l->clocks.now_ns);
+            idle(l);
     }
 }
 
@@ -191,7 +223,7 @@ static void release(struct loop *l)
 {
     free(l->stalls);
     free(l->seats);
-    free(l->engines);
+    free(l->relays);
     free(l);
 }
 
@@ -207,7 +239,7 @@ struct loop *loop_create(const struct loop_config *config)
     l->config = *config;
     l->engine_count = config->relay_count;
     memcpy(l->ports, config->ports, config->port_count * sizeof *l->ports);
-    if ((l->engines = memory_claim((config->relay_count + 1) * sizeof *l->engines)) &&
+    if ((l->relays = memory_claim((config->relay_count + 1) * sizeof *l->relays)) &&
         (l->seats = memory_claim(config->relay_count * sizeof *l->seats)) &&
         (l->stalls = queue_create(STALL_CAPACITY, sizeof(struct stall)))) {
         /* What arrived while the daemon was starting is stale, and no stall of this thread. */
@@ -218,7 +250,7 @@ struct loop *loop_create(const struct loop_config *config)
         l->clocks.bus_ns = l->clocks.now_ns;
         for (size_t k = 0; k < config->relay_count; k++) {
             const struct loop_relay *relay = &config->relays[k];
-            l->engines[k] = relay->engine;
+            l->relays[k] = engine_subscriber(relay->engine);
             l->seats[k] = (struct seat){.loop = l, .goose = {relay->goose[0], relay->goose[1]}};
             engine_start(relay->engine, (struct sender){send_goose, &l->seats[k]}, &l->clocks);
         }
@@ -236,7 +268,7 @@ void loop_destroy(struct loop *l)
     worker_destroy(l->worker);
     read_clocks(l);
     for (size_t k = 0; k < l->config.relay_count; k++)
-        engine_stop(l->engines[k], &l->clocks);
+        engine_stop(l->relays[k].engine, &l->clocks);
     release(l);
 }
 

@@ -11,12 +11,18 @@ struct loop_relay {
     struct port *goose[2]; /* the second one, for a redundant LAN, may be NULL */
 };
 
+enum loop_wait {
+    WAIT_SLEEP,
+    WAIT_SLEEP_WHILE_CALM, /* for a thread with a core of its own */
+    WAIT_SPIN,
+};
+
 struct loop_config {
     struct port *const *ports;
     size_t port_count;
     const struct loop_relay *relays;
     size_t relay_count;
-    bool spin;
+    enum loop_wait wait;
     int64_t deadline_ns; /* from a frame's arrival to the decision on it */
     int64_t stall_ns;    /* a frame that waited this long means that the host stalled */
 };

@@ -1,5 +1,6 @@
 #include "live/player.h"
 
+#include <errno.h>
 #include <stdatomic.h>
 #include <stdlib.h>
 #include <string.h>
@@ -25,7 +26,6 @@ struct player {
     int64_t utc_ahead_ns; /* fixed at the start, so that a clock step cannot bunch the frames */
     _Atomic uint64_t sent, errors, late;
     _Atomic int last_errno;
-    _Atomic int64_t worst_late_ns;
 };
 
 static void copy_frame(struct timed_frame *to, struct span from, int64_t time_ns)
@@ -52,45 +52,60 @@ static int64_t stamp_of(struct player *p, const struct timed_frame *sent, int64_
 {
     struct port_frame frame;
     int64_t stamp_ns = fallback_ns;
-    for (; port_peek(p->tap, &frame); port_release(p->tap))
+    for (; p->tap && port_peek(p->tap, &frame); port_release(p->tap))
         if (frame.bytes.size == sent->size && memcmp(frame.bytes.data, sent->data, sent->size) == 0)
             stamp_ns = frame.stamp_utc_ns;
     return stamp_ns;
 }
 
-static void send_frame(struct player *p, const struct queued_frame *next, int64_t late_ns)
+static void mark(struct player *p, const struct timed_frame *frame, int64_t before_ns)
 {
-    const struct timed_frame *frame = &next->frame;
-    int64_t before_ns = next->marked ? clock_ns(CLOCK_REALTIME) : 0;
-    int error = port_send(p->out, (struct span){frame->data, frame->size});
+    struct sent_mark *kept = queue_reserve(p->marks, 0);
     int64_t sent_ns = stamp_of(p, frame, before_ns);
-
-    struct sent_mark *mark = next->marked ? queue_reserve(p->marks, 0) : NULL;
-    if (mark) {
-        *mark = (struct sent_mark){frame->time_ns, sent_ns};
+    if (kept) {
+        *kept = (struct sent_mark){frame->time_ns, sent_ns};
         queue_commit(p->marks);
     }
-    if (error) {
-        p->errors++;
-        p->last_errno = error;
+}
+
+/* Sends all that is due with one call. A marked frame ends the batch, so that its stamp is found.
+ */
+static void send_due(struct player *p, int64_t now_utc_ns)
+{
+    struct span batch[PORT_BATCH_MAX];
+    const struct queued_frame *next, *marked = NULL;
+    size_t count = 0;
+    while (!marked && count < PORT_BATCH_MAX && (next = queue_peek(p->frames, count)) &&
+           next->frame.time_ns <= now_utc_ns) {
+        batch[count++] = (struct span){next->frame.data, next->frame.size};
+        marked = next->marked ? next : NULL;
+        if (now_utc_ns - next->frame.time_ns > MS)
+            p->late++;
     }
-    if (late_ns > MS)
-        p->late++;
-    if (late_ns > p->worst_late_ns)
-        p->worst_late_ns = late_ns;
-    p->sent++;
+    const int64_t before_ns = clock_ns(CLOCK_REALTIME);
+    const size_t failed = port_send_batch(p->out, batch, count);
+    if (failed) {
+        p->last_errno = errno;
+        p->errors += failed;
+    }
+    if (marked)
+        mark(p, &marked->frame, before_ns);
+    for (struct port_frame frame; p->tap && port_peek(p->tap, &frame);)
+        port_release(p->tap);
+    for (size_t k = 0; k < count; k++)
+        queue_release(p->frames);
+    p->sent += count;
 }
 
 static void run(void *self, const struct worker *worker)
 {
     struct player *p = self;
     while (!worker_should_stop(worker)) {
-        const struct queued_frame *next = queue_peek(p->frames);
+        const struct queued_frame *next = queue_peek(p->frames, 0);
         int64_t now_ns = clock_ns(CLOCK_MONOTONIC);
         int64_t due_ns = next ? next->frame.time_ns - p->utc_ahead_ns : NEVER;
         if (now_ns >= due_ns) {
-            send_frame(p, next, now_ns - due_ns);
-            queue_release(p->frames);
+            send_due(p, now_ns + p->utc_ahead_ns);
             continue;
         }
         collect_goose(p);
@@ -131,11 +146,6 @@ void player_destroy(struct player *p)
     free(p);
 }
 
-int player_thread_id(const struct player *p)
-{
-    return worker_id(p->worker);
-}
-
 void player_queue(struct player *p, struct frame_batch *batch, const uint8_t *marks)
 {
     for (struct queued_frame *place; batch->count && (place = queue_reserve(p->frames, 0));) {
@@ -160,5 +170,5 @@ size_t player_goose(struct player *p, struct timed_frame *frames, size_t limit)
 
 struct player_status player_status(const struct player *p)
 {
-    return (struct player_status){p->sent, p->errors, p->last_errno, p->late, p->worst_late_ns};
+    return (struct player_status){p->sent, p->errors, p->last_errno, p->late};
 }

@@ -12,7 +12,6 @@ struct player_status {
     uint64_t sent, errors;
     int last_errno;
     uint64_t late; /* frames that left more than a millisecond after their time */
-    int64_t worst_late_ns;
 };
 
 struct sent_mark {
@@ -21,12 +20,12 @@ struct sent_mark {
 
 /*
  * `tap` must be another port on the same interface as `out`, since a socket does not see its own
- * frames. `listener` receives the GOOSE. NULL and errno on failure.
+ * frames. It may be NULL if no frame will be marked. `listener` receives the GOOSE. NULL and errno
+ * on failure.
  */
 struct player *player_create(struct port *out, struct port *tap, struct port *listener,
                              size_t capacity);
 void player_destroy(struct player *player);
-int player_thread_id(const struct player *player);
 
 /* Takes frames, in order of their UTC times, while there is room. `marks` may be NULL. */
 void player_queue(struct player *player, struct frame_batch *batch, const uint8_t *marks);

@@ -21,6 +21,7 @@ struct port {
     int fd;
     uint8_t *ring;
     size_t slots, next;
+    bool passes_runts;
 };
 
 static int set_option(struct port *port, int level, int name, const void *value, socklen_t size)
@@ -34,7 +35,9 @@ static bool map_ring(struct port *port, size_t frames)
     int version = TPACKET_V2;
     unsigned blocks = (unsigned)((frames + SLOTS_PER_BLOCK - 1) / SLOTS_PER_BLOCK);
     struct tpacket_req request = {BLOCK_SIZE, blocks, SLOT_SIZE, blocks * SLOTS_PER_BLOCK};
-    if (set_option(port, SOL_PACKET, PACKET_VERSION, &version, sizeof version) ||
+    /* Asking for stamps has them taken when the driver hands a frame over, and not later. */
+    if (set_option(port, SOL_SOCKET, SO_TIMESTAMPNS, &(int){1}, sizeof(int)) ||
+        set_option(port, SOL_PACKET, PACKET_VERSION, &version, sizeof version) ||
         set_option(port, SOL_PACKET, PACKET_RX_RING, &request, sizeof request))
         return false;
     void *ring = mmap(NULL, (size_t)blocks * BLOCK_SIZE, PROT_READ | PROT_WRITE,
@@ -147,6 +150,28 @@ int port_send(struct port *port, struct span frame)
     if (errno == ENETDOWN && send(port->fd, frame.data, frame.size, 0) >= 0)
         return 0;
     return errno;
+}
+
+/* Linux refuses a frame that has no header, but only after it has made a packet of it. */
+void port_rehearse(struct port *port)
+{
+    if (!port->passes_runts)
+        port->passes_runts = !port_send(port, (struct span){(const uint8_t *)"", 1});
+}
+
+size_t port_send_batch(struct port *port, const struct span *frames, size_t count)
+{
+    struct iovec parts[PORT_BATCH_MAX];
+    struct mmsghdr messages[PORT_BATCH_MAX];
+    for (size_t k = 0; k < count; k++) {
+        parts[k] = (struct iovec){(void *)frames[k].data, frames[k].size};
+        messages[k] = (struct mmsghdr){.msg_hdr = {.msg_iov = &parts[k], .msg_iovlen = 1}};
+    }
+    size_t failed = 0;
+    for (size_t k = (size_t)most(sendmmsg(port->fd, messages, (unsigned)count, 0), 0); k < count;
+         k++)
+        failed += port_send(port, frames[k]) != 0;
+    return failed;
 }
 
 void ports_wait(struct port *const *ports, size_t count, int64_t timeout_ns)

@@ -38,10 +38,16 @@ void port_release(struct port *port);
 /* Never blocks. */
 int port_send(struct port *port, struct span frame);
 
+/* Goes through as much of sending as leaves nothing on the wire, to keep it in the caches. */
+void port_rehearse(struct port *port);
+
+/* Sends frames with one call, up to PORT_BATCH_MAX. Returns how many failed, and why in errno. */
+size_t port_send_batch(struct port *port, const struct span *frames, size_t count);
+
 /* Sleeps until one of the ports has a frame, or for this long. */
 void ports_wait(struct port *const *ports, size_t count, int64_t timeout_ns);
 
 /* Frames that found the ring full since the last call. */
 uint32_t port_drops(struct port *port);
 
-enum { PORT_MAX = 64 };
+enum { PORT_MAX = 64, PORT_BATCH_MAX = 64 };

@@ -5,6 +5,7 @@
 #include <sched.h>
 #include <signal.h>
 #include <stdatomic.h>
+#include <stdint.h>
 #include <stdlib.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
@@ -25,11 +26,29 @@ struct worker {
     atomic_bool stop;
 };
 
+/* From Linux 6.12, a thread that asks for short turns gets its core sooner. It needs no right. */
+static void ask_for_short_turns(void)
+{
+    struct {
+        uint32_t size, policy;
+        uint64_t flags;
+        int32_t nice;
+        uint32_t priority;
+        uint64_t turn_ns, deadline_ns, period_ns;
+    } attributes = {0};
+    if (syscall(SYS_sched_getattr, 0, &attributes, sizeof attributes, 0) ||
+        attributes.policy != SCHED_OTHER)
+        return;
+    attributes.turn_ns = 100000;
+    syscall(SYS_sched_setattr, 0, &attributes, 0);
+}
+
 static void *run(void *self)
 {
     struct worker *w = self;
     prctl(PR_SET_NAME, w->name);
     prctl(PR_SET_TIMERSLACK, 1L); /* the default lets every sleep run 50 us over */
+    ask_for_short_turns();
     atomic_store(&w->id, (int)syscall(SYS_gettid));
     w->body(w->context, w);
     return NULL;

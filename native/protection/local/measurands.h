@@ -64,6 +64,12 @@ static inline bool measurands_are_ready(const struct measurands *m)
     return m->age > 1.3f * m->config.cycle + 1;
 }
 
+/* The first sample or two that depart from a calm past. It may be a fault, or nothing. */
+static inline bool measurands_are_stirring(const struct measurands *m)
+{
+    return (m->despike.holding || m->moved_for > 0) && m->calm_for > m->config.cycle;
+}
+
 /* How a column has changed since a period earlier, as it stood this many samples ago. */
 static inline quad measurands_increment(const struct measurands *m, unsigned column, unsigned back)
 {
