@@ -1,22 +1,51 @@
 """`python -m tests.soak MINUTES`: faults, a busy core, MMS polling and a slow log reader."""
 
 import json
-import subprocess
+import os
 import sys
 import tempfile
 import threading
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # threads would bar a user namespace
+
 from ied.lab import namespace
+from ied.lab.bench.capacity import resident_mb
+from ied.lab.bench.latency import Timings, cpus, on_cpu, play, trip_pulses
+from ied.lab.bench.pattern import PERIODS_PER_S, Pattern, write_full_relay
+from ied.lab.child import RelayProcess, start_child
+from ied.lab.statistics import spread
+from ied.relay.player import Player
+
+BUSY = "while True: pass"
+ECHO = """
+import contextlib, json, os
+from ied.relay import echo
+with contextlib.suppress(OSError):
+    os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(50))
+print(json.dumps(echo.listen("relay0", 1 / 3840, lambda: print(flush=True))))
+"""
 
 
 class SlowLog(list):
     """The relay's reader appends each event here, so this holds up its pipe."""
 
+    delay_s = 1
+
     def append(self, event):
-        time.sleep(0.05)
+        time.sleep(self.delay_s)
         super().append(event)
+
+
+@contextmanager
+def child(source):
+    with start_child(["-c", source]) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
 
 
 def poll(done, reads):
@@ -27,52 +56,62 @@ def poll(done, reads):
             reads.append(client.read("LINE1PROT/MMXU1$MX$A$phsA$cVal$mag$f").value)
 
 
-def soak(directory, minutes):
-    from ied.lab.bench.capacity import resident_mb
-    from ied.lab.bench.latency import Timings, answers_ns, cpus, play, record
-    from ied.lab.bench.pattern import PERIOD_CYCLES, Pattern, write_full_relay
-    from ied.lab.child import RelayProcess
-    from ied.relay.player import Player
+def one_second(pattern):
+    """A fault on the line, and one as heavy beyond it."""
+    periods = [pattern.load] * PERIODS_PER_S
+    periods[0], periods[4] = pattern.faulted, pattern.load.copy()
+    periods[4][:, [0, 6]] += (pattern.faulted - pattern.load)[:, [0, 6]] * [1, -1]
+    return periods
 
+
+def peaks(values, parts=10):
+    size = max(len(values) // parts, 1)
+    return [max(values[at : at + size]) for at in range(0, len(values) - size + 1, size)]
+
+
+def soak(directory, seconds):
     path, settings = write_full_relay(directory, mms={})
-    pattern, faults = Pattern.for_relay(settings), round(minutes * 3600 / PERIOD_CYCLES)
+    pattern, (busy_cpu, own_cpu) = Pattern.for_relay(settings), cpus()
     done, reads, memory_mb, timings = threading.Event(), [], [], Timings("relay")
-    busy = ["taskset", "-c", str(cpus()[0]), "nice", sys.executable, "-c", "while True: pass"]
     with (
-        RelayProcess([path], [f"realtime.cpu={cpus()[1]}"]) as relay,
+        RelayProcess([path], [f"realtime.cpu={own_cpu}", "realtime.priority=50"]) as relay,
+        on_cpu(own_cpu),
+        child(ECHO) as echo,
+        on_cpu(busy_cpu),
+        child(BUSY),
         Player(namespace.TEST_SET_SIDE) as player,
-        subprocess.Popen(busy) as burner,
     ):
-        try:
-            relay.wait_for("mms", where=lambda event: event["state"] == "listening")
-            relay.events = SlowLog()
-            threading.Thread(target=poll, args=(done, reads), daemon=True).start()
-            for _ in play(player, settings, pattern, faults):
-                memory_mb.append(resident_mb(relay))
-            player.wait(0.2)
-        finally:
-            done.set()
-            burner.kill()
-        relay.events = list(relay.events)
-        status = relay.wait_for("status", len(relay.events))
-        relay.process.kill()
-        trips_ns = answers_ns(player, repeats=True)
-        record(timings, [sent for _, sent in player.marks], trips_ns)
-        return {
-            "faults": faults,
-            "missed": timings.unanswered,
-            "false": len(trips_ns) - len(timings.latencies_us),
-            "mms_reads": len(reads),
-            "memory_mb": memory_mb[len(memory_mb) // 10 :: max(len(memory_mb) // 5, 1)],
-            "frames_sent_late": player.late_frames,
-            **{key: status[key] for key in ("frames", "deadline_misses", "events_lost")},
-        }
+        echo.stdout.readline()
+        relay.wait_for("mms", where=lambda event: event["state"] == "listening")
+        relay.events = SlowLog()
+        (client := threading.Thread(target=poll, args=(done, reads), daemon=True)).start()
+        for _ in play(player, settings, pattern, one_second(pattern) * seconds):
+            memory_mb.append(resident_mb(relay))
+        done.set()
+        client.join()
+        relay.events.delay_s = 0
+        echoed = json.loads(echo.stdout.readline())
+        late_frames = player.late_frames
+    timings.add([sent for _, sent in player.marks], trip_pulses(player.goose, holds=True))
+    status = relay.named("status")[-1]
+    return {
+        "faults": seconds,
+        "trips": len(timings.latencies_us),
+        "missed": timings.unanswered,
+        "false": timings.unasked,
+        "latency_us": spread(timings.latencies_us),
+        "peak_memory_mb": peaks(memory_mb),  # in each tenth of the run
+        "relay": {key: status[key] for key in (*echoed, "kernel_drops", "events_lost")},
+        "echo": echoed,
+        "mms_reads": len(reads),
+        "frames_sent_late": late_frames,
+    }
 
 
 if __name__ == "__main__":
     namespace.enter()
     namespace.add_pair(namespace.RELAY_SIDE, namespace.TEST_SET_SIDE)
     with tempfile.TemporaryDirectory() as name:
-        result = soak(Path(name), float(sys.argv[1]))
+        result = soak(Path(name), round(60 * float(sys.argv[1])))
     print(json.dumps(result))
     sys.exit(bool(result["missed"] or result["false"]))

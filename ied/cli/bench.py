@@ -54,11 +54,13 @@ def _offline(part: Part, directory: Path) -> Rows:
 
 
 def _latency(directory: Path, trips: int, plot: Path | None) -> Rows:
-    from ied.lab.bench.latency import measure, programs
+    from ied.lab.bench.latency import measure
     from ied.lab.bench.pattern import write_full_relay
     from ied.lab.statistics import spread
 
-    results = measure(*write_full_relay(directory), trips, programs())
+    # Repeats of the last state would keep the path warm, which a rare trip cannot count on.
+    relay = write_full_relay(directory, goose={"first_repeat_ms": 1000})
+    results = measure(*relay, trips)
     if plot:
         from ied.lab.bench.chart import plot_latencies
 
@@ -86,7 +88,7 @@ def command(
     ] = None,
     trips: Annotated[int, typer.Option(min=1, max=1_000_000, help="For each program.")] = 1000,
     lines: Annotated[
-        list[int] | None, typer.Option(min=1, max=64, help="16 by default. May be repeated.")
+        list[int] | None, typer.Option(min=1, max=256, help="16 by default. May be repeated.")
     ] = None,
     plot: Annotated[Path | None, typer.Option(help="Draw the latencies in this .png.")] = None,
     as_json: AsJson = False,

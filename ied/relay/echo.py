@@ -44,6 +44,14 @@ def sleep(interface: str, answer: bytes, ready: Callable[[], None]) -> None:
         lib.echo_sleep(handle.fileno(), (ffi.from_buffer("uint8_t[]", answer), len(answer)))
 
 
+def listen(interface: str, deadline_s: float, ready: Callable[[], None]) -> dict[str, int]:
+    """Returns, unlike the others, once the frames have stopped."""
+    with Port(interface, Wanted(gocb_refs=(), ring_frames=4096)) as port:
+        ready()
+        seen = lib.echo_listen(port.handle, round(deadline_s * 1e9))
+        return {"frames": seen.frames, "deadline_misses": seen.deadline_misses}
+
+
 def through_library(library_path: str, interface: str, ready: Callable[[], None]) -> None:
     """libiec61850's own subscriber thread and publisher, with a listener in C between them."""
     import cffi
@@ -64,7 +72,7 @@ def through_library(library_path: str, interface: str, ready: Callable[[], None]
 
     receiver, subscriber = stack.SVReceiver_create(), stack.SVSubscriber_create(other.NULL, 0x4000)
     stack.SVReceiver_setInterfaceId(receiver, name)
-    stack.SVSubscriber_setListener(subscriber, ffi.addressof(lib, "echo_listener"), echo)
+    stack.SVSubscriber_setListener(subscriber, ffi.addressof(lib, "echo_through_library"), echo)
     stack.SVReceiver_addSubscriber(receiver, subscriber)
     stack.SVReceiver_start(receiver)
     ready()

@@ -23,7 +23,21 @@ void echo_sleep(int fd, struct span answer)
     }
 }
 
-void echo_listener(void *subscriber, void *library_echo, void *asdu)
+struct punctuality echo_listen(struct port *port, int64_t deadline_ns)
+{
+    struct punctuality seen = {0};
+    for (struct port_frame frame;; port_release(port)) {
+        for (int64_t end_ns = clock_ns(CLOCK_MONOTONIC) + 2 * SECOND; !port_peek(port, &frame);) {
+            if (seen.frames && clock_ns(CLOCK_MONOTONIC) > end_ns)
+                return seen;
+            ports_wait(&port, 1, SECOND);
+        }
+        seen.frames++;
+        seen.deadline_misses += clock_ns(CLOCK_REALTIME) - frame.stamp_utc_ns > deadline_ns;
+    }
+}
+
+void echo_through_library(void *subscriber, void *library_echo, void *asdu)
 {
     const struct library_echo *echo = library_echo;
     (void)subscriber;

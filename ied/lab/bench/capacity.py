@@ -9,16 +9,17 @@ from typing import Any
 import numpy as np
 
 from ied.formats.frame import SECOND_NS
+from ied.formats.frames import Frames
 from ied.formats.sv_frames import schedule, streams_for
 from ied.formats.waveforms import Waveforms
 from ied.lab.bench.latency import cpus, on_cpu
-from ied.lab.bench.pattern import Pattern, write_full_relay
+from ied.lab.bench.pattern import PERIODS_PER_S, Pattern, write_full_relay
 from ied.lab.child import RelayProcess
 from ied.lab.namespace import TEST_SET_SIDE
 from ied.relay.player import Player
+from ied.settings.relay import Settings
 
 _RATE_HZ = 4800
-_PERIODS, _FAULTED_PERIOD = 36, 24  # three seconds
 
 
 def resident_mb(relay: RelayProcess) -> float:
@@ -35,42 +36,55 @@ def start_up(directory: Path) -> dict[str, float]:
         return {"ready_s": round(ready_s, 2), "memory_mb": resident_mb(relay)}
 
 
-def _thread_time_s(relay: RelayProcess) -> float:
-    for task in Path(f"/proc/{relay.process.pid}/task").iterdir():
-        if (task / "comm").read_text() == "ied-relay\n":
-            return int((task / "schedstat").read_text().split()[0]) / 1e9
-    return float("nan")
+def _busy_s(relay: RelayProcess) -> tuple[float, float]:
+    """The time on a core of the real-time thread, and of the whole daemon."""
+    times_s = [
+        ((task / "comm").read_text(), int((task / "schedstat").read_text().split()[0]) / 1e9)
+        for task in Path(f"/proc/{relay.process.pid}/task").iterdir()
+    ]
+    return dict(times_s)["ied-relay\n"], sum(time_s for _, time_s in times_s)
 
 
-def many_lines(directory: Path, count: int) -> dict[str, Any]:
-    """Every line carries load, and the last one has a fault."""
-    relays = [write_full_relay(directory, f"LINE{k + 1}", _RATE_HZ) for k in range(count)]
-    pattern, streams = Pattern.for_relay(relays[-1][1]), []
-    for k, (_, settings) in enumerate(relays):
-        periods = [pattern.load] * _PERIODS
-        periods[_FAULTED_PERIOD] = pattern.faulted if k == count - 1 else pattern.load
+def _one_second(relays: list[Settings], pattern: Pattern, faulted: Settings | None) -> Frames:
+    """smpCnt starts again each second, so these frames can be sent over and over."""
+    streams = []
+    for settings in relays:
+        periods = [pattern.load] * PERIODS_PER_S
+        periods[0] = pattern.faulted if settings is faulted else pattern.load
         streams += streams_for(settings, Waveforms(_RATE_HZ, np.vstack(periods)))
-    frames, samples = schedule(streams, 0, _RATE_HZ, 1), _PERIODS * len(pattern.load)
+    return schedule(streams, 0, _RATE_HZ, 1)
 
+
+def many_lines(directory: Path, count: int, seconds: int = 10) -> dict[str, Any]:
+    """All of the daemon runs on one core. Every line carries load, and the last has a fault."""
+    written = [write_full_relay(directory, f"LINE{k + 1}", _RATE_HZ) for k in range(count)]
+    paths, relays = map(list, zip(*written, strict=True))
+    pattern = Pattern.for_relay(relays[-1])
+    load, fault = (_one_second(relays, pattern, faulted) for faulted in (None, relays[-1]))
     own_cpu, their_cpu = cpus()
-    overrides = [f"realtime.cpu={their_cpu}", "log.status_interval_s=1"]
     with (
-        RelayProcess([path for path, _ in relays], overrides) as relay,
+        on_cpu(their_cpu),
+        RelayProcess(paths, [f"realtime.cpu={their_cpu}", "realtime.priority=50"]) as relay,
         on_cpu(own_cpu),
-        Player(TEST_SET_SIDE, capacity=65_536) as player,
+        Player(TEST_SET_SIDE, capacity=65_536, stamps=False) as player,
     ):
-        start_ns, before_s = time.time_ns() + SECOND_NS // 2, _thread_time_s(relay)
-        player.queue(replace(frames, times_ns=frames.times_ns + start_ns))
+        start_ns = time.time_ns() + SECOND_NS // 10
+        before_s, began_s = np.array(_busy_s(relay)), time.monotonic()
+        for second in range(seconds):
+            frames = fault if second == seconds // 2 else load
+            player.queue(replace(frames, times_ns=frames.times_ns + start_ns + second * SECOND_NS))
         player.finish()
-        sent_s, busy_s = (time.time_ns() - start_ns) / 1e9, _thread_time_s(relay) - before_s
-        for _ in range(2):
-            relay.wait_for("status", len(relay.events), lambda e: e["relay"] == f"LINE{count}")
+        sent_s = (time.time_ns() - start_ns) / 1e9
+        thread, whole = 100 * (_busy_s(relay) - before_s) / (time.monotonic() - began_s)
     statuses = {event["relay"]: event for event in relay.named("status")}.values()
     received = sum(status[end]["samples"] for status in statuses for end in ("local", "remote"))
     return {
         "lines": count,
-        "samples_missing": 2 * count * samples - received,
+        "samples_missing": len(load) * seconds - received,
         "tripped": " ".join(event["relay"] for event in relay.named("trip")),
-        "core_percent": round(100 * busy_s / sent_s, 1),
-        "sender_pace": round(samples / _RATE_HZ / sent_s, 2),  # under 1, the test set fell behind
+        "thread_percent": round(thread, 1),
+        "core_percent": round(whole, 1),
+        "late_percent": round(100 * max(s["deadline_misses"] for s in statuses) / received, 2),
+        "priority": all(e["cause"] != "priority" for e in relay.named("host_warning")),
+        "sender_pace": round(seconds / sent_s, 2),  # under 1, the test set fell behind
     }

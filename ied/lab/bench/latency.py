@@ -6,17 +6,18 @@ Both are stamped by the kernel, at the test set's end of a veth pair.
 import os
 import time
 from bisect import bisect_right
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from operator import lt
 from pathlib import Path
 
 import numpy as np
 
 from ied.errors import RunError
-from ied.formats.frame import SECOND_NS
+from ied.formats.frame import SECOND_NS, Frame
 from ied.formats.sv_frames import schedule, streams_for
-from ied.formats.waveforms import Waveforms
+from ied.formats.waveforms import Floats, Waveforms
 from ied.lab.bench.pattern import WARM_PERIODS, Pattern, is_trip
 from ied.lab.bench.peer import library_path
 from ied.lab.child import RelayProcess, start_child
@@ -26,8 +27,9 @@ from ied.relay.player import Player
 from ied.relay.wire import Decoder
 from ied.settings.relay import Settings
 
-ROUND_TRIPS = 250  # programs take turns, so that a busy spell of the host strikes them all
+ROUND_TRIPS = 100  # programs take turns, so that a busy spell of the host strikes them all
 _BATCH_PERIODS = 6
+_LAST_ANSWER_S = 0.1
 
 
 @dataclass
@@ -35,6 +37,22 @@ class Timings:
     program: str
     latencies_us: list[float] = field(default_factory=list)
     unanswered: int = 0
+    unasked: int = 0  # trips with no fault
+
+    def add(self, sent_ns: Sequence[int], pulses: Sequence[range]) -> None:
+        """A test set that stalls may send a fault while the last trip is up. It is not counted."""
+        heard_ns = [pulse.start for pulse in pulses]
+        if len(sent_ns) == len(heard_ns) and all(map(lt, sent_ns, heard_ns)):
+            answers = dict(enumerate(heard_ns))  # in order, however late
+        else:
+            answers = {bisect_right(sent_ns, heard) - 1: heard for heard in reversed(heard_ns)}
+            answers.pop(-1, None)
+        self.latencies_us += [(heard - sent_ns[k]) / 1e3 for k, heard in sorted(answers.items())]
+        self.unasked += len(heard_ns) - len(answers)
+        self.unanswered += sum(
+            k not in answers and not any(sent in pulse for pulse in pulses)
+            for k, sent in enumerate(sent_ns)
+        )
 
 
 def programs() -> list[str]:
@@ -71,59 +89,54 @@ def running(
             child.terminate()
 
 
-def play(player: Player, settings: Settings, pattern: Pattern, trips: int) -> Iterator[None]:
-    """Yields now and then, while the frames go out."""
-    rate_hz, period = settings.rate_hz, len(pattern.load)
+def play(
+    player: Player, settings: Settings, pattern: Pattern, periods: Sequence[Floats]
+) -> Iterator[None]:
+    """Marks the deciding frame of each faulted period. Yields now and then meanwhile."""
+    rate_hz, length = settings.rate_hz, len(pattern.load)
     first = (time.time_ns() + SECOND_NS // 5) * rate_hz // SECOND_NS
-    periods = [False] * WARM_PERIODS + [True] * trips + [False]
+    periods = [*[pattern.load] * WARM_PERIODS, *periods, pattern.load]
     for at in range(0, len(periods), _BATCH_PERIODS):
         batch = periods[at : at + _BATCH_PERIODS]
-        values = np.vstack([pattern.faulted if faulted else pattern.load for faulted in batch])
-        streams = streams_for(settings, Waveforms(rate_hz, values))
-        deciding = np.flatnonzero(batch) * period + pattern.deciding
-        streams[-1].channels[deciding, -1, 1] |= MARK
-        frames = schedule(streams, first + at * period, rate_hz, 1)
+        streams = streams_for(settings, Waveforms(rate_hz, np.vstack(batch)))
+        faulted = np.flatnonzero([period is pattern.faulted for period in batch])
+        streams[-1].channels[faulted * length + pattern.deciding, -1, 1] |= MARK
+        frames = schedule(streams, first + at * length, rate_hz, 1)
         last_bytes = np.frombuffer(frames.data, np.uint8)[np.cumsum(frames.sizes) - 1]
         player.queue(frames, last_bytes & MARK != 0)
         yield
     player.finish()
+    player.wait(_LAST_ANSWER_S)
 
 
-def answers_ns(player: Player, repeats: bool) -> list[int]:
-    """When each trip was first heard. A relay repeats its state, and an echo does not."""
-    decoder, before, times_ns = Decoder(), False, []
-    for time_ns, data in player.goose:
+def trip_pulses(goose: Iterable[Frame], holds: bool) -> list[range]:
+    """In UTC nanoseconds. A relay holds its trip until a frame ends it, and an echo does not."""
+    decoder, up = Decoder(), False
+    pulses: list[range] = []
+    for time_ns, data in goose:
         tripped = is_trip(decoder.decode(data))
-        if tripped and not (before and repeats):
-            times_ns.append(time_ns)
-        before = tripped
-    return times_ns
+        if up:
+            pulses[-1] = range(pulses[-1].start, time_ns)
+        elif tripped:
+            pulses.append(range(time_ns, time_ns))
+        up = tripped and holds
+    return pulses
 
 
-def record(timings: Timings, sent_ns: list[int], heard_ns: list[int]) -> None:
-    if len(sent_ns) == len(heard_ns):
-        pairs = dict(enumerate(heard_ns))
-    else:
-        pairs = {bisect_right(sent_ns, heard) - 1: heard for heard in reversed(heard_ns)}
-        pairs.pop(-1, None)
-    timings.latencies_us += [(heard - sent_ns[k]) / 1e3 for k, heard in pairs.items()]
-    timings.unanswered += len(sent_ns) - len(pairs)
-
-
-def measure(path: Path, settings: Settings, trips: int, names: list[str]) -> list[Timings]:
+def measure(path: Path, settings: Settings, trips: int) -> list[Timings]:
     pattern, (own_cpu, their_cpu) = Pattern.for_relay(settings), cpus()
-    results = [Timings(name) for name in names]
-    for done in range(0, trips, ROUND_TRIPS):
-        for timings in results:
+    results = [Timings(name) for name in programs()]
+    while turns := [t for t in results if len(t.latencies_us) + t.unanswered < trips]:
+        for timings in turns:
+            count = min(ROUND_TRIPS, trips - len(timings.latencies_us) - timings.unanswered)
             with (
                 running(timings.program, [path], pattern.trip_frame, their_cpu) as relay,
                 on_cpu(own_cpu),
                 Player(TEST_SET_SIDE) as player,
             ):
-                for _ in play(player, settings, pattern, min(ROUND_TRIPS, trips - done)):
+                for _ in play(player, settings, pattern, [pattern.faulted] * count):
                     pass
-                player.wait(0.05)
-                record(timings, [sent for _, sent in player.marks], answers_ns(player, bool(relay)))
+            timings.add([sent for _, sent in player.marks], trip_pulses(player.goose, bool(relay)))
     return results
 
 

@@ -17,7 +17,7 @@ from ied.relay.offline import Replay
 from ied.relay.wire import Decoder, GooseFrame
 from ied.settings.relay import Settings
 
-PERIOD_CYCLES = 5
+PERIOD_CYCLES, PERIODS_PER_S = 5, 12
 WARM_PERIODS = 2  # of load alone, ahead of the first fault
 _FAULT_A = 8000
 ELEMENTS: dict[str, dict[str, Any]] = {
