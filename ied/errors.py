@@ -1,8 +1,9 @@
 """The two ways in which a command fails, each with one message and no traceback."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from os import PathLike
+from pathlib import Path
 
 StrPath = str | PathLike[str]
 
@@ -24,6 +25,15 @@ def file_errors(path: StrPath, action: str = "read") -> Iterator[None]:
         raise
     except OSError as error:
         raise InputError(f"{path}: cannot {action} it: {error.strerror or error}") from None
+
+
+def spare_inputs(output: Path, *inputs: Path | None) -> None:
+    """Refuses an output that is one of the inputs, or another file of the same record."""
+    for source in filter(None, inputs):
+        in_record = source.suffix.lower() == ".cfg" and output.suffix.lower() in (".dat", ".hdr")
+        with suppress(OSError):  # a file that is not there is not lost
+            if (output.with_suffix(source.suffix) if in_record else output).samefile(source):
+                raise InputError(f"{output}: that is an input; give the output another name")
 
 
 def printable(text: str) -> str:

@@ -66,7 +66,12 @@ def _latency(directory: Path, trips: int, plot: Path | None) -> Rows:
 
         plot_latencies(plot, results)
     return [
-        {"program": t.program, "trips": len(t.latencies_us), "unanswered": t.unanswered}
+        {
+            "program": t.program,
+            "trips": len(t.latencies_us),
+            "missed": t.unanswered,
+            "false": t.unasked,
+        }
         | {
             f"{name}_us": spread(t.latencies_us).get(name)
             for name in ("p50", "p99", "p99_9", "max")
@@ -78,7 +83,7 @@ def _latency(directory: Path, trips: int, plot: Path | None) -> Rows:
 def _failed(row: dict[str, Any]) -> bool:
     if "lines" in row:
         return bool(row["samples_missing"] or row["tripped"] != f"LINE{row['lines']}")
-    return bool(row.get("program", "").startswith("relay") and row["unanswered"])
+    return bool(row.get("program", "").startswith("relay") and (row["missed"] or row["false"]))
 
 
 def command(
@@ -90,6 +95,7 @@ def command(
     lines: Annotated[
         list[int] | None, typer.Option(min=1, max=256, help="16 by default. May be repeated.")
     ] = None,
+    seconds: Annotated[int, typer.Option(min=2, max=3600, help="For each count of lines.")] = 10,
     plot: Annotated[Path | None, typer.Option(help="Draw the latencies in this .png.")] = None,
     as_json: AsJson = False,
 ) -> None:
@@ -111,7 +117,7 @@ def command(
                 case Part.START:
                     rows = [start_up(Path(name))]
                 case Part.LINES:
-                    rows = [many_lines(Path(name), count) for count in lines or [16]]
+                    rows = [many_lines(Path(name), count, seconds) for count in lines or [16]]
                 case Part.LATENCY:
                     rows = _latency(Path(name), trips, plot)
                 case _:

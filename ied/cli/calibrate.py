@@ -4,6 +4,7 @@ from typing import Annotated
 import typer
 
 from ied.cli.common import AsJson, Overrides, emit, say
+from ied.errors import spare_inputs
 
 
 def command(
@@ -21,6 +22,7 @@ def command(
     from ied.settings.loader import load
     from ied.settings.scenario import Scenario
 
+    spare_inputs(output, scenario)
     loaded = load(Scenario, scenario, overrides or ())
     with blame(scenario):
         calibration, errors_km = calibrate(loaded, faults, degree)

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from ied.cli.common import Overrides, RemoteInput, RemoteOffset, SettingsPath
+from ied.errors import spare_inputs
 
 
 def command(
@@ -22,6 +23,8 @@ def command(
     from ied.relay.replay import replay_events
     from ied.settings.relay import load_settings
 
+    if goose_out:
+        spare_inputs(goose_out, settings, input, remote_input)
     loaded = load_settings(settings, overrides or ())
     render = renderer(sys.stdout.isatty())
     for event in replay_events(loaded, input, remote_input, remote_offset_ms, goose_out):

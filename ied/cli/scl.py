@@ -6,15 +6,14 @@ from typing import Annotated
 import typer
 
 from ied.cli.common import AsJson, Overrides, SettingsPath, emit, say, warn
-from ied.errors import InputError, file_errors, printable
+from ied.errors import InputError, file_errors, printable, spare_inputs
 
 command = typer.Typer(no_args_is_help=True, help="Exchange SCL files with engineering tools.")
 
 
 def _write(path: Path, data: bytes, source: Path) -> None:
+    spare_inputs(path, source)
     with file_errors(path, "write"):
-        if path.exists() and path.samefile(source):
-            raise InputError(f"{path}: that is the input; give -o another name")
         path.write_bytes(data)
 
 

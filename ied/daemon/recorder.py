@@ -18,7 +18,7 @@ _FETCH_EVERY_S = 0.1  # a fetch costs much the same for few samples as for many
 class LiveRecorder:
     def __init__(self, engine: Engine, recorder: Recorder, emit: Callable[[Event], None]) -> None:
         self._relay, self._emit = engine.settings.ied.name, emit
-        self._archive = Archive(self._relay, recorder)
+        self._archive = Archive(self._relay, recorder, tidy=True)
         self._collector = Collector(engine, recorder.before_s, recorder.after_s, recorder.on_pickup)
         self._writer = ThreadPoolExecutor(1, "recorder")
         self._writing: list[Future[None]] = []

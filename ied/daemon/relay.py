@@ -30,7 +30,6 @@ class Relay:
         self.recorder: LiveRecorder | None = None
         self.mms: Keeper | None = None
         self.engine = self.prepare(settings)
-        self._start_recorder()
 
     @property
     def events_lost(self) -> int:
@@ -67,13 +66,17 @@ class Relay:
         if self.mms and not self.mms.serves(settings):
             self.mms.close()
             self.mms = None
-        self.start_mms()
         if self.recorder:
             self.recorder.close()  # first, or its successor would sweep away a half-written record
             self.recorder = None
-        self._start_recorder()
+        self.start_services()
 
-    def _start_recorder(self) -> None:
+    def start_services(self) -> None:
+        """They are slow to load, so protection starts first. The engine keeps their samples."""
+        if self.settings.mms and not self.mms:
+            from ied.daemon.mms.keeper import Keeper
+
+            self.mms = Keeper(self.settings, self._emit, self.obey)
         if self.settings.recorder:
             from ied.daemon.recorder import LiveRecorder  # it brings numpy
 
@@ -84,12 +87,6 @@ class Relay:
         self._emit(event)
         if mms := self.mms:
             mms.notice([event])
-
-    def start_mms(self) -> None:
-        if self.settings.mms and not self.mms:
-            from ied.daemon.mms.keeper import Keeper
-
-            self.mms = Keeper(self.settings, self._emit, self.obey)
 
     def collect(self) -> list[Event]:
         events = self.engine.events()

@@ -100,7 +100,7 @@ class Daemon:
         self.emit(self._control.warnings)
         for relay in self._relays:
             self.emit(cautions(relay.settings))
-            relay.start_mms()  # after tune(), so that it keeps off the real-time core
+            relay.start_services()  # after tune(), so that they keep off the real-time core
         systemd.notify("READY=1")
 
     def _drain(self) -> None:

@@ -10,6 +10,7 @@ from ied.errors import InputError
 from ied.formats.frame import SECOND_NS
 from ied.formats.frames import Frames
 from ied.formats.waveforms import CURRENTS, VOLTAGES, Waveforms
+from ied.settings.fields import mac_bytes
 from ied.settings.relay import Settings
 
 INVALID, QUESTIONABLE, TEST, DERIVED = 0x1, 0x3, 0x800, 0x2000
@@ -107,7 +108,7 @@ def encode(stream: SvStream, first: int, modulus: int, asdus: int) -> NDArray[np
     apdu = _tlv(0x60, _tlv(0x80, bytes([asdus])) + _tlv(0xA2, asdu * asdus))
     words = (0x8100, 4 << 13 | stream.vlan_id, 0x88BA, stream.appid, 8 + len(apdu))
     template = (
-        bytes.fromhex(stream.mac.replace("-", ""))
+        mac_bytes(stream.mac)
         + _SOURCE
         + b"".join(word.to_bytes(2) for word in (*words, 0x8000 * stream.simulated, 0))
         + apdu

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.polynomial.polynomial import polyfit
 
-from ied.analysis.disturbance import disturbances
 from ied.analysis.location.calibration import Calibration
 from ied.analysis.location.fronts import RATE_MIN_HZ, find_fronts
 from ied.analysis.location.waves import autocorrelation_trips_s
+from ied.analysis.onsets import disturbances
 from ied.errors import InputError
 from ied.lab.simulator.conductors import sequence_data
 from ied.lab.simulator.measure import Simulation

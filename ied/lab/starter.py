@@ -3,6 +3,7 @@
 import tomli_w
 
 from ied.errors import InputError, printable
+from ied.formats.comtrade.config import nominal_hz
 from ied.lab.inspection import Fields, Findings
 
 Tables = dict[str, list[str]]  # the lines of each
@@ -98,7 +99,7 @@ def for_streams(
 
 
 def _for_record(record: Fields) -> Tables:
-    frequency_hz = 50 if abs(record["frequency_hz"] - 50) < 5 else 60
+    frequency_hz = nominal_hz(record["frequency_hz"])
     tables = {"ied": [f"frequency_hz = {frequency_hz}"], "local": list(_CT)}
     # More than two sets are a whole station's, and only the user knows which belong together.
     ends = ("local", "remote")[: 2 if len(record["currents"]) == 2 else 1]

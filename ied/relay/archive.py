@@ -1,24 +1,29 @@
 """A relay's folder of disturbance records."""
 
 import re
+from contextlib import suppress
 from datetime import UTC, datetime
 from itertools import count
 from pathlib import Path
 
 from ied.errors import file_errors
 from ied.formats.comtrade.write import Recording, write_record
+from ied.formats.model import record_stem_pattern
 from ied.relay.events import Event, make_event
 from ied.settings.relay import Recorder
 
 
 class Archive:
-    def __init__(self, relay: str, recorder: Recorder) -> None:
-        self._relay, self._keep = relay, recorder.keep_records
+    def __init__(self, relay: str, recorder: Recorder, tidy: bool) -> None:
+        """Only a running relay may `tidy`. A replay shares its folder, and must delete nothing."""
+        self._relay, self._keep = relay, recorder.keep_records if tidy else None
         self._directory = Path(recorder.directory).absolute()
-        self._ours = rf"{relay}_(\d{{8}}T\d{{6}}_\d{{6}})(?:-(\d+))?"
+        self._ours = record_stem_pattern(relay)
         with file_errors(self._directory, "create"):
             self._directory.mkdir(parents=True, exist_ok=True)
-            self._sweep()
+        if tidy:
+            with suppress(OSError):  # the next record will say what is wrong with the folder
+                self._sweep()
 
     def _sweep(self) -> None:
         """Removes what a process that was killed in mid-write left behind."""

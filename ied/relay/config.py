@@ -7,10 +7,11 @@ from ied.formats import model
 from ied.relay.elements import protection_config
 from ied.relay.native import CData, ffi, lib
 from ied.settings.bus import End, GooseInput, Source
+from ied.settings.fields import mac_bytes
 from ied.settings.relay import Settings
 
 INPUTS = ("permissive", "transfer_trip", "breaker_closed")  # in the order of `enum input_id`
-OUTPUTS = ("trip", "signals", "transfer", *model.ELEMENT_NODES)  # in the order of `enum output_id`
+OUTPUTS = ("trip", "signals", "transfer", *model.ELEMENTS)  # in the order of `enum output_id`
 MOD_BITS = {
     "on": lib.MOD_ON,
     "blocked": lib.MOD_BLOCKED,
@@ -39,10 +40,6 @@ class Feed:
             if self.recorded_voltages is None
             else name in self.recorded_voltages
         )
-
-
-def mac_bytes(mac: str) -> bytes:
-    return bytes.fromhex(mac.replace("-", ""))
 
 
 def _text(text: str) -> dict[str, Any]:
@@ -124,7 +121,7 @@ def engine_config(settings: Settings, feed: Feed) -> CData:
         {
             "frequency_hz": settings.ied.frequency_hz,
             "sample_rate_hz": feed.rate_hz,
-            "counter_modulus": network.smp_cnt_modulus or feed.rate_hz,
+            "counter_modulus": network.modulus(feed.rate_hz),
             "channel_delay_ns": round(network.channel_delay_ms * 1e6),
             "allow_unsynchronised": network.allow_unsynchronised,
             "one_stream": feed.recorded or _one_stream(settings.local, settings.remote),

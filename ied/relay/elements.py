@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from ied.formats.model import ELEMENT_NODES, enabled_elements
+from ied.formats.model import ELEMENTS, enabled_elements
 from ied.relay.kernel import choose_kernel
 from ied.relay.native import lib
 from ied.settings.fields import KeyProblem
@@ -121,10 +121,9 @@ def protection_config(settings: Settings, rate_hz: int, with_voltages: set[str])
     backups = {"21": settings.distance, "50": settings.overcurrent, "51": settings.overcurrent}
     method = settings.phase_selection.method if settings.phase_selection else "modal"
     config = {
-        "enabled": [name in enabled for name in ELEMENT_NODES],
+        "enabled": [name in enabled for name in ELEMENTS],
         "as_backup": [
-            bool((table := backups.get(name)) and table.active != "always")
-            for name in ELEMENT_NODES
+            bool((table := backups.get(name)) and table.active != "always") for name in ELEMENTS
         ],
         "local": _local(settings, rate_hz),
         "selector": getattr(lib, f"SELECTOR_{method.upper()}"),

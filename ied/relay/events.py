@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
-from ied.formats.model import ELEMENT_NODES, enabled_elements, goose_inputs
+from ied.formats.model import ELEMENTS, enabled_elements, goose_inputs
 from ied.relay import causes
 from ied.relay.config import INPUTS, MOD_BITS, OUTPUTS, Feed
 from ied.relay.distance import Phasors, best_distance
@@ -17,7 +17,7 @@ from ied.settings.relay import Settings
 Event = dict[str, Any]
 
 ENDS = ("local", "remote")
-_ELEMENT_NAMES = tuple(ELEMENT_NODES)
+_ELEMENT_NAMES = tuple(ELEMENTS)
 _MODES = {bits: name for name, bits in MOD_BITS.items()}
 _EPOCH = datetime.fromtimestamp(0, UTC)
 
@@ -103,7 +103,7 @@ class Translator:
     def _trip(self, raw: CData) -> tuple[str, str, Event]:
         fields: Event = {
             "phases": phase_letters(raw.phases),
-            "elements": [name for k, name in enumerate(ELEMENT_NODES) if raw.elements >> k & 1],
+            "elements": [name for k, name in enumerate(ELEMENTS) if raw.elements >> k & 1],
         }
         if self._live:
             fields["latency_us"] = round(raw.latency_ns / 1e3, 1)
@@ -123,7 +123,7 @@ class Translator:
             who=f"{what}the {table} stream {sv_id}",
             table=table,
             rate_hz=feed.rate_hz,
-            modulus=settings.network.smp_cnt_modulus or feed.rate_hz,
+            modulus=settings.network.modulus(feed.rate_hz),
             delay_ms=settings.network.channel_delay_ms,
         )
 

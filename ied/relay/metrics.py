@@ -43,11 +43,11 @@ def correlate(
     return out
 
 
-def cost_ns(rows: NDArray[np.float32], window: int, kernel: str, metric: str = "bwmc") -> float:
+def cost_ns(rows: NDArray[np.float32], window: int, kernel: str) -> float:
     """The time that one sample takes, over one pass."""
     out = np.ones(len(rows), CORRELATION)  # touched, so that no page faults are timed
     start_ns = time.perf_counter_ns()
-    correlate(rows, window, metric, kernel, 2 * window, out)
+    correlate(rows, window, "bwmc", kernel, 2 * window, out)
     return (time.perf_counter_ns() - start_ns) / len(rows)
 
 

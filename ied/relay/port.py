@@ -12,9 +12,9 @@ from typing import Self
 
 from ied.errors import InputError, RunError
 from ied.formats.frame import Frame
-from ied.relay.config import mac_bytes
 from ied.relay.filter import programs
 from ied.relay.native import ffi, lib
+from ied.settings.fields import mac_bytes
 
 _GET_FLAGS, _GET_ADDRESS = 0x8913, 0x8927
 _UP, _LOOPBACK, _RUNNING = 0x1, 0x8, 0x40

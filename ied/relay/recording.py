@@ -1,25 +1,22 @@
-"""From the engine's trace and events to disturbance records, and back from their headers."""
+"""From the engine's trace and events to disturbance records."""
 
-import json
 from collections import deque
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ied.errors import InputError
+from ied.formats.comtrade.header import header_text
 from ied.formats.comtrade.record import Record
 from ied.formats.comtrade.write import Recording, Trace
-from ied.formats.model import ELEMENT_NODES, SIGNAL_MASKS, enabled_elements, goose_inputs
+from ied.formats.model import ELEMENTS, SIGNAL_MASKS, enabled_elements, goose_inputs
 from ied.formats.waveforms import COLUMNS, Floats
 from ied.relay.config import INPUTS, OUTPUTS
 from ied.relay.engine import Engine
 from ied.relay.events import Event
 from ied.relay.native import ffi, lib
-from ied.settings.loader import check
 from ied.settings.relay import Settings
 
-HEADER_FORMAT = 1
 LONGEST_S = 60  # a disturbance that lasts longer goes on in the next record
 _LATE_S = 0.16  # for the remote end's samples, and the `fault` event
 _VALUES_AT = ffi.offsetof("struct trace_row", "values")
@@ -31,7 +28,7 @@ _ROW = np.dtype(
             "i8",
             "i4",
             "14f4",
-            f"{len(OUTPUTS) + len(ELEMENT_NODES) + len(INPUTS)}u1",
+            f"{len(OUTPUTS) + len(ELEMENTS) + len(INPUTS)}u1",
         ],
         "offsets": [0, 8, 16, _VALUES_AT, _VALUES_AT],
         "itemsize": ffi.sizeof("struct trace_row"),
@@ -52,12 +49,12 @@ def _digital_channels(settings: Settings) -> Iterator[tuple[str, int, int]]:
     for element in elements:
         for k, phase in enumerate("ABCN"[: 4 if element in ("87L", "50", "51") else 3]):
             yield f"{element} {phase}", OUTPUTS.index(element), 1 << k
-        yield f"{element} BLOCKED", len(OUTPUTS) + list(ELEMENT_NODES).index(element), 1
+        yield f"{element} BLOCKED", len(OUTPUTS) + list(ELEMENTS).index(element), 1
     for signal, element in zip(SIGNAL_MASKS, ("TD32", "TD32", "POTT", "21"), strict=True):
         if element in elements:
             yield f"{element} {signal.upper()}", OUTPUTS.index("signals"), SIGNAL_MASKS[signal]
     for name in goose_inputs(settings):
-        yield input_channel(name), len(OUTPUTS) + len(ELEMENT_NODES) + INPUTS.index(name), 1
+        yield input_channel(name), len(OUTPUTS) + len(ELEMENTS) + INPUTS.index(name), 1
 
 
 def _analogs(engine: Engine, rows: Rows, first: int, count: int) -> Iterator[Trace]:
@@ -105,17 +102,11 @@ def assemble(
         return None
     first, count = int(local["index"].min()), int(np.ptp(local["index"])) + 1
     states = _states(rows, first, count)
-    stored_settings = settings.model_dump(mode="json", exclude_none=True, by_alias=True)
-    stored_settings["ied"]["sample_rate_hz"] = rate_hz
-    header = {
-        "format": HEADER_FORMAT,
-        "settings": stored_settings,
-        "events": [
-            event | {"time_s": round(event["time_s"] - first / rate_hz, 9)}
-            for event in events
-            if first - 0.5 <= event["time_s"] * rate_hz < first + count
-        ],
-    }
+    its_events = [
+        event | {"time_s": round(event["time_s"] - first / rate_hz, 9)}
+        for event in events
+        if first - 0.5 <= event["time_s"] * rate_hz < first + count
+    ]
     return Recording(
         settings.ied.name,
         settings.ied.frequency_hz,
@@ -125,7 +116,7 @@ def assemble(
         # The sample that was least delayed on its way says best when they were all taken.
         start_ns=int((local["utc_ns"] - (local["index"] - first) * 10**9 // rate_hz).min()),
         trigger_s=max(trigger - first, 0) / rate_hz,
-        header=json.dumps(header, indent=1),
+        header=header_text(settings, rate_hz, its_events),
         revision=int(settings.recorder.revision) if settings.recorder else 2013,
     )
 
@@ -199,18 +190,3 @@ def recorded_inputs(record: Record, at_s: Floats) -> Floats | None:
         if name in names:
             inputs[:, k] = record.data.digital(names.index(name))[rows]
     return inputs
-
-
-def stored(record: Record) -> tuple[Settings, list[Event]] | None:
-    """The settings and events in the header of one of our own records."""
-    try:
-        header = json.loads(record.header)
-        version, document, events = header["format"], header["settings"], list(header["events"])
-    except (ValueError, LookupError, TypeError, RecursionError):
-        return None
-    source = str(record.path.with_suffix(".hdr"))
-    if version != HEADER_FORMAT:
-        raise InputError(
-            f"{source}: its format is {version!r}; this version of ied reads {HEADER_FORMAT}"
-        )
-    return check(Settings, document, source), events

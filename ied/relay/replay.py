@@ -107,7 +107,7 @@ def replay_events(
     if not recorder:
         yield from session.events()
     else:
-        archive = Archive(settings.ied.name, recorder)
+        archive = Archive(settings.ied.name, recorder, tidy=False)
         collector = Collector(
             session.engine, recorder.before_s, recorder.after_s, recorder.on_pickup
         )

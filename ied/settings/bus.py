@@ -49,6 +49,10 @@ class Network(Table):
     smp_cnt_modulus: Annotated[int, whole(400, 65536)] | None = None
     allow_unsynchronised: Flag = False
 
+    def modulus(self, rate_hz: int) -> int:
+        """Where smpCnt wraps."""
+        return self.smp_cnt_modulus or rate_hz
+
     @property
     def sv_interfaces(self) -> list[str]:
         return [name for name in dict.fromkeys((self.interface, self.redundant_interface)) if name]

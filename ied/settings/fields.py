@@ -3,7 +3,7 @@
 import re
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict
+from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainSerializer
 
 
 class Table(BaseModel):
@@ -90,6 +90,10 @@ def _mac(value: object) -> str:
     return bytes.fromhex(digits).hex("-").upper()
 
 
+def mac_bytes(mac: str) -> bytes:
+    return bytes.fromhex(mac.replace("-", ""))
+
+
 def _appid(value: object) -> int:
     if isinstance(value, str) and re.fullmatch(r"(0[xX])?[0-9A-Fa-f]{1,4}", value.strip()):
         return int(value, 16)  # as SCL files and test sets write it
@@ -112,7 +116,10 @@ def _flag(value: object) -> bool:
 
 Frequency = Annotated[int, BeforeValidator(_frequency)]
 Mac = Annotated[str, BeforeValidator(_mac)]
-Appid = Annotated[int, BeforeValidator(_appid)]
+# Stored as text, since some plain numbers would be refused when they are read back.
+Appid = Annotated[
+    int, BeforeValidator(_appid), PlainSerializer(lambda appid: f"{appid:04X}", str, "json")
+]
 Flag = Annotated[bool, BeforeValidator(_flag)]
 Text = Annotated[str, matching(r"[^\x00-\x1f]{1,255}", "text of 1 to 255 characters")]
 Reference = Annotated[str, matching(r"[ -~]{1,129}", "1 to 129 plain ASCII characters")]

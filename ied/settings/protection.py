@@ -21,7 +21,7 @@ CURVES = {
 }
 
 
-class LineData(Table):
+class Line(Table):
     """Sequence data at the system's frequency, in primary values."""
 
     length_km: Annotated[float, between(0.001, 5000)]
@@ -31,9 +31,6 @@ class LineData(Table):
     r0_ohm_per_km: Annotated[float, between(0, 10)]
     x0_ohm_per_km: Annotated[float, between(0.01, 10)]
     b0_us_per_km: Annotated[float, between(0.01, 1000)]
-
-
-class Line(LineData):
     voltage_kv: Annotated[float, between(1, 1500)]
 
 

@@ -2,6 +2,7 @@
 
 import json
 import re
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -10,9 +11,11 @@ from selenium.webdriver import ActionChains, ChromeOptions, ChromeService
 from selenium.webdriver.common.by import By
 
 import ied
+from ied.analysis.report.charts import timelines
 from ied.analysis.report.page import render
 from ied.analysis.report.source import gather
 from ied.errors import InputError
+from ied.formats.comtrade.write import Recording, Trace
 from tests.analysis.laplace import Case
 from tests.analysis.test_locate import line_of, settings_file
 from tests.support.files import ied_command, json_lines, sample, tool
@@ -60,6 +63,13 @@ def verdict(*arguments, **options):
         " ".join(found.reasons),
         {label: value for label, value, _ in found.facts},
     )
+
+
+def test_a_contact_that_moved_only_before_the_local_record_began():
+    recording = Recording("S", 50, 4000, [Trace("IA", "A", "A", np.zeros(9))])
+    contact = "remote: 52a", np.array([-0.3, -0.2, -0.1]), np.array([False, True, False])
+    [chart] = timelines(Mock(recording=recording, foreign_digitals=lambda: [contact]))
+    assert chart["rows"][0]["spans"] == [[-0.2, -0.1]]
 
 
 def test_a_field_record_in_the_browser(browser, tmp_path):

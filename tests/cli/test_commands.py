@@ -56,6 +56,25 @@ def test_a_missing_file_gets_one_line(arguments, tmp_path):
     assert "absent" in line
 
 
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ["replay", "s.toml", "a.pcap", "--goose-out", "./a.pcap"],
+        ["replay", "s.toml", "a.cfg", "--goose-out", "a.dat"],
+        ["calibrate", "s.toml", "-o", "s.toml"],
+        ["scl", "export", "s.toml", "-o", "s.toml"],
+    ],
+    ids=" ".join,
+)
+def test_no_input_is_overwritten(arguments, tmp_path):
+    settings = (CONFIG / "line_3840.toml").read_text()
+    for name in "s.toml", "a.pcap", "a.cfg", "a.dat":
+        (tmp_path / name).write_text(settings)
+    result = ied_command(*arguments, cwd=tmp_path)
+    assert result.returncode == 2 and "that is an input" in result.stderr
+    assert {path.read_text() for path in tmp_path.iterdir()} == {settings}
+
+
 def test_the_public_names():
     assert dir(ied) == ["InputError", "bwmc", "load_settings", "replay"]
     assert all(callable(getattr(ied, name)) for name in dir(ied))

@@ -1,7 +1,9 @@
 """The daemon on a veth pair, with other people's tools at the far end."""
 
+import contextlib
 import json
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -119,6 +121,21 @@ def test_status_and_a_clean_stop(link, tmp_path, stop, wait):
     assert ("throttling" in [e["cause"] for e in relay.named("host_warning")]) == (
         wait == "spin" and throttled
     )
+
+
+def test_keeping_the_path_warm_puts_nothing_on_the_wire(link, tmp_path):
+    with (
+        socket.socket(socket.AF_PACKET, socket.SOCK_RAW) as everything,
+        start_relay(tmp_path, make_settings(), link.relay) as relay,
+    ):
+        everything.bind((link.far, 3))
+        status = next_status(relay)
+        everything.setblocking(False)
+        types = set()
+        with contextlib.suppress(BlockingIOError):
+            while True:
+                types.add(everything.recv(2048)[12:14].hex())
+    assert types - {"86dd"} == {"88b8"} and status["send_errors"] == 0  # IPv6 is the host's own
 
 
 def test_multicast_groups_are_joined_and_vlans_told_apart(link, tmp_path):

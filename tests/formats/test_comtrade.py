@@ -6,6 +6,7 @@ import ied
 from ied.formats.comtrade.channels import phase_sets
 from ied.formats.comtrade.line import RecordedLine
 from ied.formats.comtrade.record import read_record
+from ied.formats.comtrade.write import Recording, Trace, write_record
 from tests.support import records
 from tests.support.bus import make_settings
 from tests.support.files import sample
@@ -136,6 +137,15 @@ FORMS = {
 def assert_gives_the_line(path, **keys):
     [piece] = RecordedLine(make_settings(**keys), path).waveforms(4000)
     np.testing.assert_allclose(piece.values[:, [0, 1, 2, 6, 7, 8]], VALUES, atol=1e-3)
+
+
+@pytest.mark.parametrize(("volts", "kept"), [(90, False), (180e3, True)])
+def test_secondary_voltages_with_no_ratio_are_not_taken_for_primary_ones(tmp_path, volts, kept):
+    traces = [Trace(f"I{p}", p, "A", VALUES[:, k]) for k, p in enumerate("ABC")]
+    traces += [Trace(f"V{p}", p, "V", VALUES[:, k] * volts / 1414) for k, p in enumerate("ABC")]
+    write_record(path := tmp_path / "r.cfg", Recording("S", 50, 4000, traces))
+    line = RecordedLine(make_settings(two_ended=False, local__record_values="secondary"), path)
+    assert line.has_voltages("local") == kept != any("VT ratio" in w for w in line.warnings)
 
 
 @pytest.mark.parametrize("form", FORMS)

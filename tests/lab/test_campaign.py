@@ -2,9 +2,11 @@ import csv
 
 import pytest
 
+from ied.lab import rig
 from ied.lab.campaign.cases import Plan
-from ied.lab.campaign.results import shortfalls
+from ied.lab.campaign.results import figures, shortfalls
 from ied.lab.campaign.runner import run_cases, select
+from ied.lab.campaign.verdicts import by_direction
 from tests.support.files import CONFIG, ied_command, json_lines
 
 SMALL = f"""
@@ -71,6 +73,21 @@ def test_a_wrong_campaign_names_its_cause(tmp_path, old, new, message):
     result = run(tmp_path, text=SMALL.replace(old, new))
     assert result.returncode == 2
     assert "c.toml" in result.stderr and message in result.stderr
+
+
+def test_phases_are_pooled_as_in_the_thesis():
+    rows = [
+        {"outcome": "ok", "phase_mean_ms": 5, "phases_timed": 1},
+        {"outcome": "ok", "phase_mean_ms": 1, "phases_timed": 3},
+        {"outcome": "missed_trip", "phase_mean_ms": None, "phases_timed": 0},
+    ]
+    assert figures(rows)["phase_mean_ms"] == 2
+
+
+def test_with_no_fault_any_direction_is_wrong():
+    said = {"event": "operate", "element": "TD32", "phases": "A", "time_s": 0.1}
+    outcomes = [by_direction(rig.scenario(), None, e, "any")["outcome"] for e in ([], [said])]
+    assert outcomes == ["ok", "false_trip"]
 
 
 SHIPPED = [p for p in sorted((CONFIG / "campaigns").glob("*.toml")) if "location" not in p.name]

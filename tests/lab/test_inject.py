@@ -4,10 +4,15 @@ import json
 import subprocess
 import sys
 from pathlib import Path
+from unittest.mock import Mock
 
+import numpy as np
 import pytest
 
 import ied
+from ied.formats.waveforms import Waveforms
+from ied.lab.testset.fire import Profile, TestSet
+from ied.lab.testset.shots import Shot
 from tests.support.bus import make_settings
 from tests.support.files import CONFIG, ied_command, json_lines, tool, tshark
 from tests.support.link import settings_file, start_relay
@@ -60,6 +65,14 @@ def test_verdicts_and_statistics(link, relay, tmp_path):
     assert marked.returncode == 0
     wrong = inject(link, tmp_path, SCENARIO, "--simulation", "--expect", "trip", attempts=1)
     assert wrong.returncode == 1
+
+
+def test_a_delayed_stream_holds_up_no_frame_of_the_other():
+    player = Mock(goose=[], late_frames=0)
+    shot = Shot("long", Waveforms(4000, np.zeros((9000, 12))))
+    TestSet(player, make_settings(), "any").fire(shot, Profile(delay_ms=8))
+    times_ns = [t for call in player.queue.call_args_list for t, _ in call.args[0]]
+    assert len(times_ns) == 2 * 9000 and times_ns == sorted(times_ns)
 
 
 def test_libiec61850_and_tshark_read_the_streams(link, tmp_path):

@@ -10,15 +10,15 @@ import pytest
 
 import ied
 from ied.formats.capture import write_frames
+from ied.formats.comtrade.header import stored
 from ied.formats.comtrade.record import read_record
 from ied.formats.comtrade.write import Recording, Trace, write_record
 from ied.relay.archive import Archive
-from ied.relay.recording import stored
 from tests.support.bus import frames_of, line_currents, make_settings, streams, without
 from tests.support.power import named
 
 
-def recorded(tmp_path, *ends, **recorder):
+def recorded(tmp_path, *ends, keys=None, **recorder):
     write_frames(
         capture := tmp_path / "in.pcap", [(10**18 + t, frame) for t, frame in frames_of(*ends)]
     )
@@ -26,6 +26,7 @@ def recorded(tmp_path, *ends, **recorder):
         differential={},
         overcurrent={"instantaneous_a": 4000},
         recorder={"directory": str(tmp_path / "out")} | recorder,
+        **keys or {},
     )
     events = ied.replay(settings, capture)
     return events, [Path(event["path"]) for event in named(events, "record_saved")]
@@ -95,8 +96,38 @@ def test_old_records_go_only_under_a_limit_and_only_our_own(tmp_path):
     for _ in range(3):
         recorded(tmp_path, *streams(0.15, 0.1))
     assert len(list(theirs.parent.iterdir())) == 1 + 3 * 3
-    _, [newest] = recorded(tmp_path, *streams(0.15, 0.1), keep_records=2)
+    recorder = make_settings(recorder={"directory": str(theirs.parent), "keep_records": 2}).recorder
+    recording = Recording("LINE1", 50, 4000, [Trace("IA", "A", "A", np.zeros(9))], header="{}")
+    newest = Path(Archive("LINE1", recorder, tidy=True).save(recording)["path"])
     assert len(list(theirs.parent.iterdir())) == 1 + 2 * 3 and theirs.exists() and newest.exists()
+
+
+def test_a_replay_deletes_neither_records_nor_a_running_relays_drafts(tmp_path):
+    _, [path] = recorded(tmp_path, *streams(0.5, 0.3), keep_records=1)
+    (draft := path.with_name(".LINE1_20300101T000000_000000.dat.part")).touch()
+    assert named(ied.replay(stored(read_record(path))[0], path), "record_saved")
+    assert path.exists() and draft.exists()
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"remote__polarity": "out_of_line"},
+        {"local__record_values": "secondary", "remote__record_currents": ["X1", "X2", "X3"]},
+        {"goose__appid": "1000"},
+    ],
+    ids=lambda keys: next(iter(keys)),
+)
+def test_a_record_replays_under_the_settings_that_made_it(tmp_path, keys):
+    local, remote = streams(0.5, 0.3015)
+    for sample in remote if "remote__polarity" in keys else ():
+        sample.values[:4] = [-value for value in sample.values[:4]]
+    _, [path] = recorded(tmp_path, local, remote, keys=keys)
+    settings, events = stored(read_record(path))
+    assert settings.goose == make_settings(**keys).goose
+    [held], [found] = named(events, "trip"), named(ied.replay(settings, path), "trip")
+    assert found["time_s"] == pytest.approx(held["time_s"], abs=1e-8)
+    assert found["differential_a"] == pytest.approx(held["differential_a"], abs=1)
 
 
 KILLED = """
@@ -123,7 +154,7 @@ def test_a_kill_in_mid_write_leaves_no_record(tmp_path, files_done):
     )
     folder = tmp_path / "records"
     assert result.returncode == -9 and any(folder.iterdir()) and not list(folder.glob("*.cfg"))
-    Archive("LINE1", make_settings(recorder={"directory": str(folder)}).recorder)
+    Archive("LINE1", make_settings(recorder={"directory": str(folder)}).recorder, tidy=True)
     assert not any(folder.iterdir())
 
 

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
 
-from ied.analysis.disturbance import Disturbance, disturbances
+from ied.analysis.disturbance import Disturbance
 from ied.analysis.location import waves
 from ied.analysis.location.calibration import Calibration
 from ied.analysis.location.fronts import RATE_MIN_HZ, Fronts, find_fronts
+from ied.analysis.onsets import disturbances
 from ied.formats.waveforms import CURRENTS, VOLTAGES, Waveforms
 from ied.relay import distance
 from ied.relay.distance import NotOnLine, Phasors, Refusal

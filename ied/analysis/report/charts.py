@@ -75,7 +75,7 @@ def timelines(source: Source) -> Iterator[Chart]:
     if rows:
         yield {"title": "Elements and outputs", "rows": rows}
     moved = [_row(*channel, "foreign") for channel in source.foreign_digitals()]
-    moved.sort(key=lambda row: min(t for t in np.ravel(row["spans"]) if t > 0))
+    moved.sort(key=lambda row: min((t for t in np.ravel(row["spans"]) if t > 0), default=0))
     if moved:
         cut = f", the first {_FOREIGN_ROWS} of {len(moved)}" * (len(moved) > _FOREIGN_ROWS)
         yield {"title": f"The record's own contacts that moved{cut}", "rows": moved[:_FOREIGN_ROWS]}

@@ -12,11 +12,12 @@ from pydantic import BaseModel, ConfigDict
 from ied.analysis.location.records import NO_REMOTE, NativeLine, open_native
 from ied.errors import InputError
 from ied.formats.capture import is_capture
+from ied.formats.comtrade.config import nominal_hz
+from ied.formats.comtrade.header import stored
 from ied.formats.comtrade.record import Record, read_record
 from ied.formats.comtrade.write import Recording, Trace
 from ied.formats.waveforms import COLUMNS, Floats, Waveforms
 from ied.relay.events import Event
-from ied.relay.recording import stored
 from ied.relay.replay import traced
 from ied.settings.loader import check, parse_override, put
 from ied.settings.relay import Settings, load_settings
@@ -114,13 +115,10 @@ def _own(record: Record, settings: Settings, events: list[Event]) -> Source:
 
 def _assumed(record: Record, kept: Settings | None, overrides: Sequence[str]) -> Settings:
     """The record's own settings, or else the plainest that there are."""
-    frequency_hz = 50 if abs(record.config.frequency_hz - 50) < 5 else 60
+    frequency_hz = nominal_hz(record.config.frequency_hz)
     document: dict[str, Any] = {"ied": {"frequency_hz": frequency_hz}, "local": {}, "remote": {}}
     if kept:
-        # Our records hold primary values into the line, however the relay's input had them.
-        wiring = {"polarity", "record_currents", "record_voltages", "record_values"}
-        ends = dict.fromkeys(kept.ends, wiring)
-        document = kept.model_dump(mode="json", exclude_none=True, by_alias=True, exclude=ends)
+        document = kept.model_dump(mode="json", exclude_none=True, by_alias=True)
     overridden = [put(document, *parse_override(override)) for override in overrides]
     return check(Settings, document, f"the settings for {record.path}", "", overridden)
 

@@ -8,18 +8,8 @@ import numpy as np
 from ied.analysis.disturbance import Disturbance
 from ied.analysis.location.locator import Location, best
 from ied.analysis.report.source import Happening, Source
-from ied.formats.model import enabled_elements
+from ied.formats.model import ELEMENTS, enabled_elements
 from ied.relay.elements import pickup_a
-
-_ELEMENTS = {
-    "87L": "line differential",
-    "TD32": "incremental directional",
-    "TD21": "incremental distance",
-    "POTT": "permissive scheme",
-    "21": "distance",
-    "50": "instantaneous overcurrent",
-    "51": "time overcurrent",
-}
 
 
 @dataclass(frozen=True)
@@ -41,7 +31,9 @@ def clock(source: Source, time_s: float) -> str:
 
 
 def _named(element: str) -> str:
-    return f"{element} ({_ELEMENTS[element]})" if element in _ELEMENTS else element
+    return (
+        f"{element} ({ELEMENTS[element].description.lower()})" if element in ELEMENTS else element
+    )
 
 
 def _listed(letters: str) -> str:

@@ -4,6 +4,8 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
+from ied.formats.model import record_stem_pattern
+
 _LISTED_MAX = 3000  # files; the newest
 _LIST, _OPEN = 0, 1  # the other services write, delete and rename
 
@@ -11,7 +13,7 @@ _LIST, _OPEN = 0, 1  # the other services write, delete and rename
 class Store:
     def __init__(self, root: Path, records: Path, relay: str) -> None:
         self.root, self._records = root, records.absolute()
-        self._ours = rf"{relay}_\d{{8}}T[\d_-]+\.(cfg|dat|hdr)"
+        self._ours = rf"{record_stem_pattern(relay)}\.(cfg|dat|hdr)"
         self._folder = root / "COMTRADE"
         self.refresh()
 

@@ -6,6 +6,7 @@ from ied.formats.model import names
 from ied.formats.model.classes import Attribute, DataClass
 from ied.formats.model.data_sets import REPORT_FIELDS, REPORT_INSTANCES, REPORTS, data_sets
 from ied.formats.model.nodes import logical_nodes
+from ied.settings.fields import mac_bytes
 from ied.settings.relay import Settings
 
 # The library's enumerations.
@@ -93,6 +94,6 @@ class Tree:
             goose.first_repeat_ms,
             goose.heartbeat_ms,
         )
-        mac = bytes.fromhex(goose.mac.replace("-", ""))
+        mac = mac_bytes(goose.mac)
         address = library.PhyComAddress_create(goose.vlan_priority, goose.vlan_id, goose.appid, mac)
         library.GSEControlBlock_addPhyComAddress(block, address)

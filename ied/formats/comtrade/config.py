@@ -39,10 +39,14 @@ class Config:
     frequency_hz: float
     segments: tuple[tuple[float, int], ...]  # rate (0: by time stamps), and its last sample
     start_ns: int | None  # as written, so not always UTC
-    trigger_ns: int | None
     utc_offset_s: int | None
     data_type: str
     stamp_s: float  # the unit of the data's time stamps
+
+
+def nominal_hz(frequency_hz: float) -> int:
+    """The system frequency that a record's own figure stands for."""
+    return 50 if abs(frequency_hz - 50) < 5 else 60
 
 
 def delimiter_of(line: str) -> str:
@@ -196,7 +200,7 @@ def parse_config(path: Path, text: str) -> Config:
         segments.append((rate_hz, lines.count(fields[1], "the last sample", 10**10)))
 
     start_ns, digits = _moment(lines.fields("the start time"), year == "1991")
-    trigger_ns, _ = _moment(lines.fields("the trigger time"), year == "1991")
+    lines.fields("the trigger time")
     data_type = lines.fields("the data type")[0].upper()
     if data_type not in DATA_TYPES:
         raise lines.error(f"the data type is {data_type[:40]!r}, not {', '.join(DATA_TYPES)}")
@@ -210,7 +214,6 @@ def parse_config(path: Path, text: str) -> Config:
         frequency_hz=frequency_hz,
         segments=tuple(segments),
         start_ns=start_ns,
-        trigger_ns=trigger_ns,
         utc_offset_s=_utc_offset_s(lines.fields("")[0]) if lines.left else None,
         data_type=data_type,
         stamp_s=(factor if factor > 0 else 1) * (1e-9 if digits > 6 else 1e-6),

@@ -16,6 +16,7 @@ from ied.formats.comtrade.channels import (
     quantity_of,
 )
 from ied.formats.comtrade.config import Analog
+from ied.formats.comtrade.header import left_to_apply
 from ied.formats.comtrade.record import Record, read_record
 from ied.formats.comtrade.timing import Stretch
 from ied.formats.resample import resample
@@ -24,6 +25,7 @@ from ied.settings.bus import End
 from ied.settings.relay import Settings
 
 SAMPLE_LIMIT = 10_000_000  # after resampling: over half an hour at 4800 Hz
+_SECONDARY_MAX_V = 800  # peak; a 1 kV line has more
 _SKEW_LIMIT_S = 1e-3  # a larger one is a recorder's misuse of the field
 
 
@@ -85,11 +87,6 @@ class RecordedLine:
     def has_voltages(self, end: str) -> bool:
         return end in self.ends and len(self.ends[end].channels) == 6
 
-    @property
-    def native_rate_hz(self) -> float:
-        """The fastest rate that every end has."""
-        return min(max(s.rate_hz for s in end.stretches) for end in self.ends.values())
-
     def waveforms(self, rate_hz: float) -> Iterator[Waveforms]:
         """One piece for each unbroken part of the local record."""
         pieces: list[list[int]] = []
@@ -121,45 +118,40 @@ class RecordedLine:
         return record
 
     def _end(self, name: str, record: Record, shared: bool, offset_s: float = 0) -> RecordedEnd:
-        end = self._settings.ends[name]
+        end = left_to_apply(self._settings.ends[name], record, name if shared else "local")
         stretches = record.waveform_stretches(self._settings.ied.frequency_hz)
         if not stretches:
             raise InputError(
                 f"{record.path}: no part of it has the 8 samples a cycle of a waveform"
             )
-        currents = self._choose(name, record, "current", shared)
+        currents = _choose(name, end, record, "current", shared)
         if currents is None:
             other = ", or give the remote end's record as well" if shared else ""
             raise InputError(
                 f"{record.path}: it is not clear which channels are the {name} currents; set "
                 f"{name}.record_currents{other}. {describe_choices(record, 'current')}"
             )
-        voltages = self._choose(name, record, "voltage", currents.remote or shared)
+        voltages = _choose(name, end, record, "voltage", currents.remote or shared)
         if voltages is None and len(phase_sets(record, "voltage")) > 1 + shared:
             self.warnings.append(
                 f"{record.path}: the {name} voltages are left out until {name}.record_voltages "
                 f"names them. {describe_choices(record, 'voltage')}"
             )
-        values = [end.sign * self._primary(name, record, c, True) for c in currents.channels]
+        values = [end.sign * self._primary(name, end, record, c, True) for c in currents.channels]
         channels = currents.channels + (voltages.channels if voltages else ())
-        values += [self._primary(name, record, c, False) for c in channels[3:]]
+        values += [self._primary(name, end, record, c, False) for c in channels[3:]]
+        if voltages and _lack_a_ratio(end, channels[3], values[3:]):
+            self.warnings.append(
+                f"{record.path}: the {name} voltages are left out, as they are secondary and it "
+                f"gives no VT ratio; put one on the lines of {channels[3].name} and the other two"
+            )
+            channels, values = channels[:3], values[:3]
         return RecordedEnd(record, stretches, channels, values, offset_s)
 
-    def _choose(self, name: str, record: Record, quantity: str, remote: bool) -> PhaseSet | None:
-        key = f"record_{quantity}s"
-        wanted = getattr(self._settings.ends[name], key)
-        if wanted is None:
-            sets = phase_sets(record, quantity)
-            fitting = [s for s in sets if s.remote == remote] or ([] if remote else sets)
-            return fitting[0] if len(fitting) == 1 else None
-        try:
-            return PhaseSet(tuple(find_channel(record, item, quantity) for item in wanted))
-        except InputError as error:
-            raise InputError(f"{record.path}: {name}.{key}: {error}") from None
-
-    def _primary(self, name: str, record: Record, channel: Analog, is_current: bool) -> Floats:
-        end = self._settings.ends[name]
-        side = channel.side if end.record_values == "as_marked" else end.record_values
+    def _primary(
+        self, name: str, end: End, record: Record, channel: Analog, is_current: bool
+    ) -> Floats:
+        side = _side(end, channel)
         factor = (quantity_of(record, channel) or ("", 1.0))[1]
         if side == "secondary":
             ct_ratio = end.ct_primary_a / end.ct_secondary_a if is_current else 1
@@ -183,6 +175,29 @@ class RecordedLine:
                 f"{local.record.path}, so their waveforms do not overlap. If the recorders' "
                 "clocks disagree, give the true offset with --remote-offset-ms"
             )
+
+
+def _choose(name: str, end: End, record: Record, quantity: str, remote: bool) -> PhaseSet | None:
+    key = f"record_{quantity}s"
+    wanted = getattr(end, key)
+    if wanted is None:
+        sets = phase_sets(record, quantity)
+        fitting = [s for s in sets if s.remote == remote] or ([] if remote else sets)
+        return fitting[0] if len(fitting) == 1 else None
+    try:
+        return PhaseSet(tuple(find_channel(record, item, quantity) for item in wanted))
+    except InputError as error:
+        raise InputError(f"{record.path}: {name}.{key}: {error}") from None
+
+
+def _side(end: End, channel: Analog) -> str | None:
+    return channel.side if end.record_values == "as_marked" else end.record_values
+
+
+def _lack_a_ratio(end: End, channel: Analog, voltages: list[Floats]) -> bool:
+    """Some recorders mark primary values as secondary ones with a ratio of 1."""
+    unscaled = _side(end, channel) == "secondary" and (channel.ratio or 1) == 1
+    return unscaled and not (np.abs(voltages) > _SECONDARY_MAX_V).any()
 
 
 def _offset_s(local: Record, remote: Record, offset_ms: float | None) -> float:

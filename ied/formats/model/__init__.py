@@ -2,7 +2,7 @@
 
 from ied.formats.model.data_sets import goose_members
 from ied.formats.model.names import (
-    ELEMENT_NODES,
+    ELEMENTS,
     SIGNAL_MASKS,
     data_set_ref,
     enabled_elements,
@@ -10,10 +10,11 @@ from ied.formats.model.names import (
     gocb_ref,
     goose_inputs,
     logical_device,
+    record_stem_pattern,
 )
 
 __all__ = [
-    "ELEMENT_NODES",
+    "ELEMENTS",
     "SIGNAL_MASKS",
     "data_set_ref",
     "enabled_elements",
@@ -22,4 +23,5 @@ __all__ = [
     "goose_inputs",
     "goose_members",
     "logical_device",
+    "record_stem_pattern",
 ]

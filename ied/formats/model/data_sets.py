@@ -3,7 +3,7 @@
 import difflib
 from typing import NamedTuple
 
-from ied.formats.model.names import DATA_SET, ELEMENT_NODES, SENT_AT, enabled_elements
+from ied.formats.model.names import DATA_SET, ELEMENTS, SENT_AT, enabled_elements
 from ied.formats.model.nodes import logical_nodes, protection_nodes
 from ied.settings.relay import Settings
 
@@ -75,7 +75,7 @@ def _default_names(settings: Settings) -> list[str]:
     names = ["PTRC1.Tr", *(_SENT if settings.teleprotection else [])]
     for element in enabled_elements(settings):
         directions = ["RDIR1.Dir", "RDIR2.Dir"]
-        names += directions if element == "TD32" else [f"{ELEMENT_NODES[element]}.Op"]
+        names += directions if element == "TD32" else [f"{ELEMENTS[element].node}.Op"]
     return names
 
 

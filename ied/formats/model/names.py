@@ -1,5 +1,7 @@
 """The relay's IEC 61850 names."""
 
+from typing import NamedTuple
+
 from ied.settings.bus import GooseInput
 from ied.settings.relay import Settings
 
@@ -9,16 +11,22 @@ PHASE_MASKS = {"general": 0b1111, "phsA": 1, "phsB": 2, "phsC": 4, "neut": 8}
 SIGNAL_MASKS = {"forward": 1, "reverse": 2, "permit": 4, "swing": 8}
 SENT_AT = {"permissive": 6, "transfer_trip": 8}  # in the data set; each one's quality follows it
 
-# Each element's logical node, in the order of the engine's `enum element_id`.
-ELEMENT_NODES = {
-    "87L": "PDIF1",
-    "TD32": "RDIR1",
-    "TD21": "PDIS1",
-    "POTT": "PSCH1",
-    "DTT": "PSCH2",
-    "21": "PDIS2",
-    "50": "PIOC1",
-    "51": "PTOC1",
+
+class Element(NamedTuple):
+    node: str  # its logical node
+    description: str
+
+
+# In the order of the engine's `enum element_id`.
+ELEMENTS = {
+    "87L": Element("PDIF1", "Line differential"),
+    "TD32": Element("RDIR1", "Incremental direction"),
+    "TD21": Element("PDIS1", "Incremental distance"),
+    "POTT": Element("PSCH1", "Permissive overreaching transfer trip"),
+    "DTT": Element("PSCH2", "Direct transfer trip"),
+    "21": Element("PDIS2", "Mho distance"),
+    "50": Element("PIOC1", "Instantaneous overcurrent"),
+    "51": Element("PTOC1", "Time overcurrent"),
 }
 
 
@@ -38,6 +46,11 @@ def go_id(settings: Settings) -> str:
     return settings.goose.go_id or f"{settings.ied.name}_TRIP"
 
 
+def record_stem_pattern(relay: str) -> str:
+    """Matches the names of this relay's records, without their suffix."""
+    return rf"{relay}_\d{{8}}T\d{{6}}_\d{{6}}(?:-\d+)?"
+
+
 def enabled_elements(settings: Settings) -> list[str]:
     scheme, overcurrent = settings.teleprotection, settings.overcurrent
     switches = {
@@ -50,7 +63,7 @@ def enabled_elements(settings: Settings) -> list[str]:
         "50": overcurrent and overcurrent.has_50,
         "51": overcurrent and overcurrent.has_51,
     }
-    return [name for name in ELEMENT_NODES if switches[name]]
+    return [name for name in ELEMENTS if switches[name]]
 
 
 def goose_inputs(settings: Settings) -> dict[str, GooseInput]:

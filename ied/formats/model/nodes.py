@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ied.formats.model import classes as cdc
 from ied.formats.model.names import (
-    ELEMENT_NODES,
+    ELEMENTS,
     PHASE_MASKS,
     SIGNAL_MASKS,
     enabled_elements,
@@ -14,15 +14,6 @@ from ied.formats.model.names import (
 from ied.settings.relay import Settings
 
 VENDOR = "ied"
-_DESCRIPTIONS = {
-    "87L": "Line differential",
-    "TD21": "Incremental distance",
-    "POTT": "Permissive overreaching transfer trip",
-    "DTT": "Direct transfer trip",
-    "21": "Mho distance",
-    "50": "Instantaneous overcurrent",
-    "51": "Time overcurrent",
-}
 _TIMED = "21", "51"  # they start before they operate, and the engine does not tell when
 
 
@@ -105,7 +96,7 @@ def protection_nodes(settings: Settings) -> Iterator[Node]:
     """Those that show the engine's outputs."""
     enabled = enabled_elements(settings)
     yield _node("PTRC1", "Trip", _output("Tr", cdc.ACT_POLES, "trip"))
-    for element, name in ELEMENT_NODES.items():
+    for element, (name, description) in ELEMENTS.items():
         objects = list(_element(element)) if element in enabled else []
         if element == "POTT" and settings.teleprotection:
             objects.append(_output("TxPrm", cdc.ACT, "signals", SIGNAL_MASKS["permit"]))
@@ -114,9 +105,9 @@ def protection_nodes(settings: Settings) -> Iterator[Node]:
             for name, way in ("RDIR1", "forward"), ("RDIR2", "reverse"):
                 direction = _output("Dir", cdc.ACD, "signals", SIGNAL_MASKS[way])
                 blocked = DataObject("Blk", cdc.SPS, ("blocked", element))
-                yield _node(name, f"TD32: Incremental direction, {way}", direction, blocked)
+                yield _node(name, f"{element}: {description}, {way}", direction, blocked)
         elif objects:
-            yield _node(name, f"{element}: {_DESCRIPTIONS[element]}", *objects)
+            yield _node(name, f"{element}: {description}", *objects)
     if settings.distance and settings.distance.swing_blocking:
         swing = _output("BlkZn", cdc.SPS, "signals", SIGNAL_MASKS["swing"])
         yield _node("RPSB1", "Power swing blocking", swing)

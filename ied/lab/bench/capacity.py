@@ -55,7 +55,7 @@ def _one_second(relays: list[Settings], pattern: Pattern, faulted: Settings | No
     return schedule(streams, 0, _RATE_HZ, 1)
 
 
-def many_lines(directory: Path, count: int, seconds: int = 10) -> dict[str, Any]:
+def many_lines(directory: Path, count: int, seconds: int) -> dict[str, Any]:
     """All of the daemon runs on one core. Every line carries load, and the last has a fault."""
     written = [write_full_relay(directory, f"LINE{k + 1}", _RATE_HZ) for k in range(count)]
     paths, relays = map(list, zip(*written, strict=True))

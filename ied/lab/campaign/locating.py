@@ -49,8 +49,9 @@ def judge(
     if found.distance_km is not None:
         off_km = line.total_km if true_km is None else abs(found.distance_km - true_km)
         error_percent = round(100 * off_km / line.total_km, 4)
+    wrong = "refused" if fault else "false_trip"
     return {
-        "outcome": "refused" if fault and found.distance_km is None else "ok",
+        "outcome": "ok" if bool(fault) == (found.distance_km is not None) else wrong,
         "error_percent": error_percent,
         "trip_ms": None,
         "true_km": true_km,

@@ -26,6 +26,7 @@ def figures(rows: list[Row]) -> dict[str, Any]:
     errors = spread(column(rows, "error_percent"))
     missed = column([row for row in rows if row["outcome"] == "missed_trip"], "resistance_ohm")
     detected = column([row for row in rows if row.get("trip_ms") is not None], "resistance_ohm")
+    each_phase = [row["phase_mean_ms"] for row in rows for _ in range(row.get("phases_timed", 0))]
     return {
         "cases": len(rows),
         "false_trips": outcomes["false_trip"],
@@ -36,7 +37,7 @@ def figures(rows: list[Row]) -> dict[str, Any]:
         "mean_error_percent": errors.get("mean"),
         "max_error_percent": errors.get("max"),
         **{f"{name}_ms": times.get(name) for name in ("mean", "p50", "p95", "p99", "max")},
-        "phase_mean_ms": spread(column(rows, "phase_mean_ms")).get("mean"),
+        "phase_mean_ms": spread(each_phase).get("mean"),
         "lowest_missed_ohm": min(missed, default=None),
         "highest_detected_ohm": max(detected, default=None),
     }

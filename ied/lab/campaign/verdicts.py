@@ -64,6 +64,7 @@ def _judge(
         "phase_mean_ms": round(sum(each_ms) / len(each_ms), 4)
         if time_ms is not None and each_ms
         else None,
+        "phases_timed": 0 if time_ms is None else len(each_ms),
     }
 
 
@@ -92,6 +93,9 @@ def by_poles(scenario: Scenario, _: Settings, events: list[Event], __: str) -> V
 
 def by_direction(scenario: Scenario, _: Settings, events: list[Event], phases_rule: str) -> Verdict:
     """A false trip is a wrong direction. Behind is whatever else leaves the relay's own bus."""
+    if not scenario.fault:
+        said = _named(events, "operate", element="TD32")
+        return _judge(scenario, said, said, phases_rule, False, False)
     fault, bus = scenario.fault[0], scenario.protected.from_bus
     line = next((line for line in scenario.line[1:] if line.name == fault.line), None)
     behind = fault.bus == bus or (line is not None and bus in (line.from_bus, line.to_bus))

@@ -6,6 +6,7 @@ import os
 import time
 from array import array
 from concurrent.futures import ThreadPoolExecutor
+from threading import Event
 
 import numpy as np
 
@@ -17,7 +18,7 @@ _TRIP_BUDGET_US = 1200  # one device's share of a trip message's 3 ms
 
 
 def _lateness_ns(
-    realtime: Realtime, period_s: float, seconds: float
+    realtime: Realtime, period_s: float, seconds: float, stop: Event
 ) -> tuple["array[float]", bool]:
     """Also whether the thread had real-time priority."""
     ctypes.CDLL(None).prctl(_SET_TIMER_SLACK, ctypes.c_ulong(1))  # else every wake-up is 50 µs late
@@ -28,7 +29,7 @@ def _lateness_ns(
         if realtime.priority:
             os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(realtime.priority))
     late_ns, end_ns = array("f"), time.monotonic_ns() + seconds * 1e9
-    while (before_ns := time.monotonic_ns()) < end_ns or not late_ns:
+    while ((before_ns := time.monotonic_ns()) < end_ns and not stop.is_set()) or not late_ns:
         time.sleep(period_s)
         late_ns.append(time.monotonic_ns() - before_ns - period_s * 1e9)
     return late_ns, os.sched_getscheduler(0) == os.SCHED_FIFO
@@ -36,7 +37,11 @@ def _lateness_ns(
 
 def measure(realtime: Realtime, rate_hz: int, seconds: float) -> Finding:
     with ThreadPoolExecutor(1) as pool:  # a thread of its own, whose tuning ends with it
-        late_ns, favoured = pool.submit(_lateness_ns, realtime, 1 / rate_hz, seconds).result()
+        job = pool.submit(_lateness_ns, realtime, 1 / rate_hz, seconds, stop := Event())
+        try:
+            late_ns, favoured = job.result()
+        finally:
+            stop.set()  # or Ctrl-C would wait for the whole measurement
     p50, p99, worst = (round(float(ns) / 1e3, 1) for ns in np.percentile(late_ns, (50, 99, 100)))
     period_us = 1e6 / rate_hz
     message = (

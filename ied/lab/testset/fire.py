@@ -1,12 +1,14 @@
 """Plays a shot onto the link and judges what the relay did."""
 
 import time
+from bisect import bisect_left
 from dataclasses import dataclass, replace
 from itertools import islice
+from operator import itemgetter
 
 import numpy as np
 
-from ied.formats.frame import SECOND_NS
+from ied.formats.frame import SECOND_NS, Frame
 from ied.formats.frames import Frames
 from ied.formats.sv_frames import (
     INVALID,
@@ -114,13 +116,19 @@ class TestSet:
         rate_hz = int(waveforms.rate_hz)
         asdus = profile.asdus or USUAL_ASDUS.get(rate_hz, 1)
         first, chunk = 0, _CHUNK * asdus
+        later: list[Frame] = []  # a delayed stream's frames, due among those of the next piece
         for at in range(0, len(waveforms.values), chunk):
             piece = Waveforms(rate_hz, waveforms.values[at : at + chunk])
             streams = self._impaired(streams_for(self._settings, piece), profile, asdus)
             start_ns = max(time.time_ns() + _START_NS, self._free_ns)
             first = first or -(-start_ns * rate_hz // SECOND_NS // asdus) * asdus
             modulus = self._settings.network.smp_cnt_modulus
-            self._player.queue(schedule(streams, first + at, rate_hz, asdus, modulus))
+            frames = schedule(streams, first + at, rate_hz, asdus, modulus)
+            ordered = sorted([*later, *frames], key=itemgetter(0))
+            cut = bisect_left(ordered, (sample_time_ns(first + at + chunk, rate_hz), b""))
+            self._player.queue(Frames.of(ordered[:cut]))
+            later = ordered[cut:]
+        self._player.queue(Frames.of(later))
         return sample_time_ns(first - waveforms.first_index, rate_hz)
 
     def _send_capture(self, line: CapturedLine) -> int:

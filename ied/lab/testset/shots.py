@@ -82,7 +82,7 @@ def _reading(asdu: Asdu, end: End) -> Floats:
 
 def _captured_samples(line: CapturedLine, frame_limit: int) -> Iterator[tuple[int, int, Floats]]:
     """Each sample's number from the first local one, its end's first column, and its values."""
-    decoder, modulus = Decoder(), line.settings.network.smp_cnt_modulus or line.rate_hz
+    decoder, modulus = Decoder(), line.settings.network.modulus(line.rate_hz)
     origin: tuple[int, int] | None = None
     for time_ns, data in islice(line.frames(quietly=True), frame_limit):
         frame = decoder.decode(data)
