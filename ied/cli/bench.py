@@ -23,7 +23,7 @@ class Part(StrEnum):
 
 _NEED_A_LINK = {Part.START, Part.LINES, Part.LATENCY}
 _TITLES = {
-    Part.KERNEL: "The published BWMC on eight lanes, for each sample",
+    Part.KERNEL: "The published BWMC alone, its speed-up, and a whole sample with everything on",
     Part.SAMPLE: "One sample at 3840 Hz, from both ends' frames to the decision",
     Part.REPLAY: "Replay of a capture, with everything on",
     Part.START: "The daemon with one line",
@@ -33,7 +33,7 @@ _TITLES = {
 
 
 def _offline(part: Part, directory: Path) -> Rows:
-    from ied.lab.bench.compute import WINDOWS, kernel_costs_ns, replay_speed, sample_costs_ns
+    from ied.lab.bench.compute import WHOLE, WINDOWS, replay_speed, sample_costs_ns, window_costs_ns
 
     if part == Part.REPLAY:
         return [{"times_real_time": replay_speed(directory)}]
@@ -45,8 +45,8 @@ def _offline(part: Part, directory: Path) -> Rows:
         ]
     rows = []
     for window in WINDOWS:
-        costs = kernel_costs_ns(window)
-        speedup = round(costs["scalar"] / list(costs.values())[-1], 1)
+        costs = window_costs_ns(directory, window)
+        speedup = round(costs["scalar"] / min(ns for name, ns in costs.items() if name != WHOLE), 1)
         rows.append(
             {"window": window, **{f"{k}_ns": v for k, v in costs.items()}, "speedup": speedup}
         )
@@ -54,7 +54,7 @@ def _offline(part: Part, directory: Path) -> Rows:
 
 
 def _latency(directory: Path, trips: int, plot: Path | None) -> Rows:
-    from ied.lab.bench.latency import measure
+    from ied.lab.bench.latency import echo_for, measure
     from ied.lab.bench.pattern import write_full_relay
     from ied.lab.statistics import spread
 
@@ -65,19 +65,17 @@ def _latency(directory: Path, trips: int, plot: Path | None) -> Rows:
         from ied.lab.bench.chart import plot_latencies
 
         plot_latencies(plot, results)
-    return [
-        {
-            "program": t.program,
-            "trips": len(t.latencies_us),
-            "missed": t.unanswered,
-            "false": t.unasked,
-        }
-        | {
-            f"{name}_us": spread(t.latencies_us).get(name)
-            for name in ("p50", "p99", "p99_9", "max")
-        }
-        for t in results
-    ]
+    spreads = {timings.program: spread(timings.latencies_us) for timings in results}
+    rows: Rows = []
+    for t in results:
+        figures, echo = spreads[t.program], spreads[echo_for(t.program)]
+        rows.append(
+            {"program": t.program, "trips": len(t.latencies_us)}
+            | {"missed": t.unanswered, "false": t.unasked}
+            | {f"{name}_us": figures.get(name) for name in ("p50", "p99", "p99_9", "max")}
+            | {"against_echo": round(figures["p50"] / echo["p50"], 2) if figures and echo else None}
+        )
+    return rows
 
 
 def _failed(row: dict[str, Any]) -> bool:

@@ -44,7 +44,7 @@ def test_every_program_answers_and_only_the_faulted_line_trips(tmp_path):
     result = ied_command("bench", *parts, *options)
     [lines], programs = json_lines(result, "bench_lines"), json_lines(result, "bench_latency")
     assert (lines["tripped"], lines["samples_missing"]) == ("LINE3", 0)
-    assert len(programs) == 5 and all(row["trips"] and row["p50_us"] > 0 for row in programs)
+    assert len(programs) == 6 and all(row["trips"] and row["p50_us"] > 0 for row in programs)
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
 
 

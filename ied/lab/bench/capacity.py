@@ -4,6 +4,7 @@ import re
 import time
 from dataclasses import replace
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 import numpy as np
@@ -27,13 +28,17 @@ def resident_mb(relay: RelayProcess) -> float:
     return round(int(re.findall(r"VmRSS:\s*(\d+)", status)[0]) / 1024, 1)
 
 
-def start_up(directory: Path) -> dict[str, float]:
-    path, _ = write_full_relay(directory)
-    start_s = time.perf_counter()
-    with RelayProcess([path], ["log.status_interval_s=1"]) as relay:
-        ready_s = time.perf_counter() - start_s
-        relay.wait_for("status")
-        return {"ready_s": round(ready_s, 2), "memory_mb": resident_mb(relay)}
+def start_up(directory: Path, starts: int = 5) -> dict[str, float]:
+    """From the command to its `ready` event. The memory is with the recorder loaded."""
+    path = write_full_relay(directory)[0]
+    times_s, sizes_mb = [], []
+    for _ in range(starts):
+        start_s = time.perf_counter()
+        with RelayProcess([path], ["log.status_interval_s=0.1"]) as relay:
+            times_s.append(round(time.perf_counter() - start_s, 2))
+            relay.wait_for("status")
+            sizes_mb.append(resident_mb(relay))
+    return {"ready_s": median(times_s), "worst_ready_s": max(times_s), "memory_mb": max(sizes_mb)}
 
 
 def _busy_s(relay: RelayProcess) -> tuple[float, float]:

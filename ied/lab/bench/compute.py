@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -22,31 +23,27 @@ from ied.relay.offline import Replay
 from ied.relay.replay import replay
 from ied.settings.relay import Settings
 
+Task = Callable[[], float]  # does some work, and gives its nanoseconds a sample
+
+WHOLE = "whole_sample"
 WINDOWS = (16, 32, 64, 128, 256, 512)
+_CYCLE = 64  # samples
 _ROUNDS = 15
 
 
-def best_of(tasks: Mapping[str, Callable[[], float]]) -> dict[str, float]:
+def best_of(tasks: Mapping[str, Task]) -> dict[str, float]:
     """The tasks take turns and each keeps its best time, since a host only ever adds to one."""
     rounds = [{name: task() for name, task in tasks.items()} for _ in range(_ROUNDS)]
     return {name: round(min(times[name] for times in rounds), 1) for name in tasks}
 
 
-def _kernel_tasks(window: int) -> dict[str, Callable[[], float]]:
+def _kernel_tasks(window: int) -> dict[str, Task]:
     """For eight lanes of noisy sine waves, half a cycle to the window."""
     count = 200_000 // window
     angles = np.pi / window * np.arange(count)[:, None] + np.radians([0, -120, 120, 30] * 2)
     noise = np.random.default_rng(0).normal(0, 5, angles.shape)
     rows = (1000 * np.sin(angles) + noise).astype(np.float32)
-
-    def task(kernel: str) -> Callable[[], float]:
-        return lambda: cost_ns(rows, window, kernel)
-
-    return {kernel: task(kernel) for kernel in (SCALAR, *available_kernels())}
-
-
-def kernel_costs_ns(window: int) -> dict[str, float]:
-    return best_of(_kernel_tasks(window))
+    return {name: partial(cost_ns, rows, window, name) for name in (SCALAR, *available_kernels())}
 
 
 def _load_frames(settings: Settings, seconds: int) -> Frames:
@@ -54,30 +51,40 @@ def _load_frames(settings: Settings, seconds: int) -> Frames:
     return schedule(streams_for(settings, load), 0, settings.rate_hz, 1)
 
 
+def _sample_task(settings: Settings) -> Task:
+    """From both ends' frames to the decision."""
+    frames = _load_frames(settings, 1)
+    feed = Feed(settings.rate_hz, frozenset(settings.ends), traced=bool(settings.recorder))
+
+    def cost() -> float:
+        run = Replay([Engine(settings, feed)])
+
+        def drain(_: list[Event]) -> list[Event]:
+            run.engines[0].trace()  # a full ring would halt the replay
+            return []
+
+        run.observer = drain
+        start_ns = time.perf_counter_ns()
+        list(run.frames(frames))
+        return (time.perf_counter_ns() - start_ns) / settings.rate_hz
+
+    return cost
+
+
+def window_costs_ns(directory: Path, window: int) -> dict[str, float]:
+    """Each kernel alone, and then a whole sample with everything on."""
+    _, settings = write_full_relay(directory, differential={"window_cycles": window / _CYCLE})
+    return best_of(_kernel_tasks(window) | {WHOLE: _sample_task(settings)})
+
+
 def sample_costs_ns(directory: Path) -> dict[str, float]:
-    """From both ends' frames to the decision, as one function after another is switched on."""
+    """As one function after another is switched on."""
 
-    def task(tables: dict[str, Any]) -> Callable[[], float]:
-        settings = rig.write_settings(directory / "cost.toml", **tables)
-        frames = _load_frames(settings, 1)
-        feed = Feed(settings.rate_hz, frozenset(settings.ends), traced="recorder" in tables)
-
-        def cost() -> float:
-            run = Replay([Engine(settings, feed)])
-
-            def drain(_: list[Event]) -> list[Event]:
-                run.engines[0].trace()  # a full ring would halt the replay
-                return []
-
-            run.observer = drain
-            start_ns = time.perf_counter_ns()
-            list(run.frames(frames))
-            return (time.perf_counter_ns() - start_ns) / settings.rate_hz
-
-        return cost
+    def task(tables: dict[str, Any]) -> Task:
+        return _sample_task(rig.write_settings(directory / "cost.toml", **tables))
 
     tasks = {
-        SCALAR: _kernel_tasks(32)[SCALAR],
+        SCALAR: _kernel_tasks(_CYCLE // 2)[SCALAR],
         "published": task({"differential": {"mode": "published"}}),
         "secure": task({}),
     }

@@ -56,13 +56,13 @@ class Timings:
 
 
 def programs() -> list[str]:
-    return [
-        "echo_spin",
-        "relay_spin",
-        "echo_sleep",
-        "relay_sleep",
-        *["libiec61850"] * bool(library_path()),
-    ]
+    """`relay_default` sleeps too, but has not been given a core."""
+    ours = ["echo_spin", "relay_spin", "echo_sleep", "relay_sleep", "relay_default"]
+    return ours + ["libiec61850"] * bool(library_path())
+
+
+def echo_for(program: str) -> str:
+    return "echo_spin" if program.endswith("_spin") else "echo_sleep"
 
 
 def cpus() -> tuple[int, int]:
@@ -76,7 +76,8 @@ def running(
     program: str, paths: list[Path], answer: bytes, cpu: int
 ) -> Iterator[RelayProcess | None]:
     if program.startswith("relay_"):
-        overrides = [f"realtime.wait={program.removeprefix('relay_')}", f"realtime.cpu={cpu}"]
+        wait = program.removeprefix("relay_")
+        overrides = [] if wait == "default" else [f"realtime.wait={wait}", f"realtime.cpu={cpu}"]
         with RelayProcess(paths, overrides) as relay:
             yield relay
         return
