@@ -24,7 +24,7 @@ ECHO = """
 import contextlib, json, os
 from ied.relay import echo
 with contextlib.suppress(OSError):
-    os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(50))
+    os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(51))  # never behind the relay
 print(json.dumps(echo.listen("relay0", 1 / 3840, lambda: print(flush=True))))
 """
 
@@ -114,4 +114,4 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
         result = soak(Path(name), round(60 * float(sys.argv[1])))
     print(json.dumps(result))
-    sys.exit(bool(result["missed"] or result["false"]))
+    sys.exit(result["trips"] != result["faults"] or bool(result["false"]))

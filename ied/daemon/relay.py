@@ -72,7 +72,7 @@ class Relay:
         self.start_services()
 
     def start_services(self) -> None:
-        """They are slow to load, so protection starts first. The engine keeps their samples."""
+        """They are slow to load, so protection starts first. A second of samples is kept."""
         if self.settings.mms and not self.mms:
             from ied.daemon.mms.keeper import Keeper
 

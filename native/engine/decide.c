@@ -21,9 +21,9 @@ static unsigned signals(const struct engine *e)
     return may_trip(e) ? all : all & ~(unsigned)SIGNAL_PERMIT;
 }
 
-static void work_out(const struct engine *e, struct outputs *out)
+static void work_out(const struct engine *e, const struct trip *trip, struct outputs *out)
 {
-    const unsigned mod = e->config.mod, tripping = trip_elements(&e->trip);
+    const unsigned mod = e->config.mod, tripping = trip_elements(trip);
     const uint16_t marks = (mod & MOD_TEST ? GOOSE_TEST : 0) | //
                            (mod & MOD_BLOCKED ? GOOSE_OPERATOR_BLOCKED : 0);
     bool protecting = false;
@@ -32,16 +32,15 @@ static void work_out(const struct engine *e, struct outputs *out)
     for (int id = 0; id < ELEMENT_COUNT; id++) {
         bool working = e->stage[id].element && !e->stage[id].block.cause;
         protecting |= working && !ELEMENTS[id]->only_advises && ELEMENTS[id]->feed != FEED_INPUTS;
-        out->bits[OUTPUT_ELEMENT + id] = e->trip.held[id];
-        out->quality[OUTPUT_ELEMENT + id] =
-            marks | (working || e->trip.held[id] ? 0 : GOOSE_INVALID);
+        out->bits[OUTPUT_ELEMENT + id] = trip->held[id];
+        out->quality[OUTPUT_ELEMENT + id] = marks | (working || trip->held[id] ? 0 : GOOSE_INVALID);
     }
-    out->bits[OUTPUT_TRIP] = e->trip.poles;
-    out->quality[OUTPUT_TRIP] = marks | (protecting || e->trip.poles ? 0 : GOOSE_INVALID);
+    out->bits[OUTPUT_TRIP] = trip->poles;
+    out->quality[OUTPUT_TRIP] = marks | (protecting || trip->poles ? 0 : GOOSE_INVALID);
     out->bits[OUTPUT_SIGNALS] = signals(e);
     out->quality[OUTPUT_SIGNALS] = out->quality[OUTPUT_ELEMENT + ELEMENT_TD32];
     /* Two relays that returned each other's transfer trip would hold it for ever. */
-    out->bits[OUTPUT_TRANSFER] = tripping & ~(1u << ELEMENT_DTT) ? e->trip.poles : 0;
+    out->bits[OUTPUT_TRANSFER] = tripping & ~(1u << ELEMENT_DTT) ? trip->poles : 0;
     out->quality[OUTPUT_TRANSFER] = marks | (mod & MOD_OFF ? GOOSE_INVALID : 0);
 }
 
@@ -51,7 +50,7 @@ void engine_rehearse(struct engine *e)
     struct outputs outputs;
     trip_operate(&trial, ELEMENT_87L, PHASES_ABC, e->clocks.bus_ns);
     trip_decide(&trial, true, e->clocks.now_ns);
-    work_out(e, &outputs);
+    work_out(e, &trial, &outputs);
     publisher_rehearse(&e->publisher, &outputs);
 }
 
@@ -72,7 +71,7 @@ static void conclude(struct engine *e, const unsigned fresh[ELEMENT_COUNT], doub
     const unsigned before = e->trip.poles;
     e->trip.open = e->local.open;
     trip_decide(&e->trip, may_trip(e), e->clocks.now_ns);
-    work_out(e, &e->outputs);
+    work_out(e, &e->trip, &e->outputs);
     publisher_update(&e->publisher, &e->outputs, &e->clocks);
 
     for (int id = 0; id < ELEMENT_COUNT; id++) {

@@ -142,6 +142,7 @@ static void obey(struct engine *e, struct command command)
                                         .code = (int)e->config.mod,
                                         .subject = e->config.simulation,
                                         .time_s = NAN});
+    intake_follow_mode(e);
     block_if_off(e);
     decide_outputs(e, NAN);
 }
@@ -186,8 +187,12 @@ void engine_succeed(struct engine *e, const struct engine *old, const struct clo
     e->clocks = *clocks;
     e->standby = false;
     e->trips = old->trips;
+    /* As with a command, a trip does not pass from one mode into another. */
+    if (e->config.mod == old->config.mod)
+        e->trip.rose_ns = old->trip.rose_ns;
+    else
+        trip_init(&e->trip, &e->config.protection);
     e->trip.poles = old->trip.poles;
-    e->trip.rose_ns = old->trip.rose_ns;
     publisher_succeed(&e->publisher, &old->publisher);
     decide_outputs(e, NAN);
 }

@@ -94,6 +94,16 @@ void input_take(struct input *in, const struct engine_config *config, const stru
     in->expires_ns = arrival_ns + m->time_allowed_ms * MS + GRACE_NS;
     in->cause = judge(in, m, config->mod & MOD_TEST);
     in->value = in->value && !in->cause;
+    in->marked_test = read_quality(m, in->config->quality_at, false) == CAUSE_TEST;
+}
+
+void input_follow_mode(struct input *in, const struct engine_config *config)
+{
+    if (!in->cause && in->on_simulated && !config->simulation)
+        in->cause = CAUSE_SIMULATED;
+    if (!in->cause && in->marked_test && !(config->mod & MOD_TEST))
+        in->cause = CAUSE_TEST;
+    in->value = in->value && !in->cause;
 }
 
 void input_supervise(struct input *in, int64_t now_ns)

@@ -9,7 +9,7 @@ struct input {
     bool value;       /* false whenever `cause` is set */
     enum cause cause; /* why the signal is not to be trusted */
     double figure;
-    bool heard, on_simulated;
+    bool heard, on_simulated, marked_test;
     int64_t expires_ns;
     /* Of the last message that was accepted: */
     uint32_t st_num, sq_num;
@@ -22,5 +22,8 @@ struct input {
 /* For a message that matches. Duplicates and old states change nothing. */
 void input_take(struct input *input, const struct engine_config *config,
                 const struct goose_message *message, bool simulated, int64_t arrival_ns);
+
+/* What was taken under test or simulation counts no longer than they do. */
+void input_follow_mode(struct input *input, const struct engine_config *config);
 
 void input_supervise(struct input *input, int64_t now_ns);

@@ -67,6 +67,14 @@ static void report_input(struct engine *e, int id)
     condition_change(&e->input_state[id], &e->reporter, in->cause, in->value, NAN, in->figure);
 }
 
+void intake_follow_mode(struct engine *e)
+{
+    for (int id = 0; id < INPUT_COUNT; id++) {
+        input_follow_mode(&e->input[id], &e->config);
+        report_input(e, id);
+    }
+}
+
 static void take_goose(struct engine *e, const struct envelope *envelope,
                        const struct goose_message *message, const struct clocks *clocks)
 {
@@ -93,10 +101,8 @@ static uint64_t sieve_of(struct span sv_id)
 struct subscriber engine_subscriber(struct engine *e)
 {
     struct subscriber subscriber = {e, 0};
-    for (int end = 0; end < e->config.end_count; end++) {
-        const struct text *name = &e->config.end[end].source.name;
-        subscriber.sieve |= sieve_of((struct span){(const uint8_t *)name->data, name->size});
-    }
+    for (int end = 0; end < e->config.end_count; end++)
+        subscriber.sieve |= sieve_of(span_of(&e->config.end[end].source.name));
     return subscriber;
 }
 

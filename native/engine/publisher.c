@@ -1,14 +1,10 @@
 #include "engine/publisher.h"
 
+#include "engine/source.h"
 #include "engine/time.h"
 #include "wire/ber.h"
 
 enum { CLOCK_NOT_SYNCHRONISED = 0x20, ACCURACY_UNSPECIFIED = 0x1F, QUALITY_UNUSED_BITS = 3 };
-
-static struct span span_of(const struct text *text)
-{
-    return (struct span){(const uint8_t *)text->data, text->size};
-}
 
 static size_t encode_members(const struct publisher_config *config, const struct outputs *outputs,
                              uint8_t *data)

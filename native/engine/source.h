@@ -3,6 +3,11 @@
 #include "engine/config.h"
 #include "wire/ber.h"
 
+static inline struct span span_of(const struct text *text)
+{
+    return (struct span){(const uint8_t *)text->data, text->size};
+}
+
 static inline bool source_matches(const struct source_config *source,
                                   const struct envelope *envelope, struct span name)
 {

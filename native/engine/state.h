@@ -71,8 +71,9 @@ static inline double engine_time_s(const struct engine *e, int64_t index)
     return (double)(index - local->origin) / e->config.sample_rate_hz;
 }
 
-/* intake.c: notices streams and inputs that have gone silent. */
+/* intake.c: notices streams and inputs that have gone silent, or that a new mode refuses. */
 void intake_supervise(struct engine *engine);
+void intake_follow_mode(struct engine *engine);
 
 /* track.c: passes on every instant that is ready by this time. */
 void tracks_advance(struct engine *engine, int64_t now_ns);

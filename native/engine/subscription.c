@@ -53,6 +53,16 @@ static enum cause read_phases(struct span data, size_t needed, const int at[PHAS
     return cause;
 }
 
+static bool is_marked_test(const struct subscription *s, const struct sv_asdu *asdu)
+{
+    const struct end_config *end = s->config;
+    float unused[PHASES];
+    return read_phases(asdu->data, s->current_size, end->current_at, 0, false, unused) ==
+               CAUSE_TEST ||
+           (s->voltage_size && read_phases(asdu->data, s->voltage_size, end->voltage_at, 0, false,
+                                           unused) == CAUSE_TEST);
+}
+
 /* A higher rate shows in both ways by turns, and is one piece of news. */
 static enum cause range_or_rate(const struct subscription *s)
 {
@@ -126,6 +136,8 @@ enum placement subscription_take(struct subscription *s, const struct subscripti
                                     end->volts_per_count, testing, slot->reading.voltage_v);
         slot->reading.has_voltage = !voltage_cause;
     }
+
+    slot->marked_test = testing && is_marked_test(s, asdu);
 
     enum placement placement = stream_place(&s->stream, &other->stream, asdu->smp_cnt, slot);
     if (placement == CONFLICTING)

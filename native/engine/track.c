@@ -98,6 +98,8 @@ static void pass_on(struct engine *e, struct track *t, const struct instant *ins
 
     for (int end = t->cursor.end_count - 1; end >= 0; end--) {
         sample.end[end] = instant->slot[end]->reading;
+        if (instant->slot[end]->marked_test && !(e->config.mod & MOD_TEST))
+            doubt = (struct doubt){CAUSE_TEST, end, NAN};
         if (instant->slot[end]->cause)
             doubt = (struct doubt){instant->slot[end]->cause, end, e->end[end].figure};
     }
@@ -114,7 +116,7 @@ static void pass_on(struct engine *e, struct track *t, const struct instant *ins
     } else {
         if (t->unbroken && broken)
             decide_block(
-                e, two_ended, t->taken_ns <= e->excused_ns ? CAUSE_HOST_DROP : CAUSE_SAMPLES_LOST,
+                e, feed_of(t), t->taken_ns <= e->excused_ns ? CAUSE_HOST_DROP : CAUSE_SAMPLES_LOST,
                 END_COUNT, time_s, instant->missing > 0 ? (double)instant->missing : NAN, true);
         else if (t->unbroken)
             bridge(e, t, &sample, instant);

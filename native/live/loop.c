@@ -16,7 +16,7 @@ enum { STALL_CAPACITY = 64 };
 /* Most trips come this soon after a disturbance begins, and need not wait for a wake-up. */
 #define VIGIL_NS (5 * MS)
 #define VIGIL_EVERY_NS (20 * MS)
-/* Longer than any stream's frames are apart. Their publisher may be waiting for this very core. */
+/* The usual streams' frames are closer than this. A publisher may be waiting for this core. */
 #define VIGIL_SILENCE_NS (700 * MS / 1000)
 enum snapshot { SNAPSHOT_IDLE, SNAPSHOT_WANTED, SNAPSHOT_READY };
 

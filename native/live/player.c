@@ -9,6 +9,7 @@
 #include "live/clock.h"
 #include "live/worker.h"
 #include "signal/memory.h"
+#include "wire/ber.h"
 
 /* A sleep ends late by tens of microseconds, so the last stretch before a frame is spun. */
 #define SPIN_NS (40 * MS / 1000)
@@ -47,25 +48,15 @@ static void collect_goose(struct player *p)
     }
 }
 
-/* The tap normally has its copy by the time send() returns. If not, `fallback_ns` stands in. */
-static int64_t stamp_of(struct player *p, const struct timed_frame *sent, int64_t fallback_ns)
+/* Empties the tap. It normally has a frame's copy by the time that sending returns. */
+static int64_t stamp_of(struct port *tap, const struct timed_frame *sent, int64_t fallback_ns)
 {
     struct port_frame frame;
     int64_t stamp_ns = fallback_ns;
-    for (; p->tap && port_peek(p->tap, &frame); port_release(p->tap))
-        if (frame.bytes.size == sent->size && memcmp(frame.bytes.data, sent->data, sent->size) == 0)
+    for (; tap && port_peek(tap, &frame); port_release(tap))
+        if (sent && span_equal(frame.bytes, sent->data, sent->size))
             stamp_ns = frame.stamp_utc_ns;
     return stamp_ns;
-}
-
-static void mark(struct player *p, const struct timed_frame *frame, int64_t before_ns)
-{
-    struct sent_mark *kept = queue_reserve(p->marks, 0);
-    int64_t sent_ns = stamp_of(p, frame, before_ns);
-    if (kept) {
-        *kept = (struct sent_mark){frame->time_ns, sent_ns};
-        queue_commit(p->marks);
-    }
 }
 
 /* Sends all that is due with one call. A marked frame ends the batch, so that its stamp is found.
@@ -73,12 +64,13 @@ static void mark(struct player *p, const struct timed_frame *frame, int64_t befo
 static void send_due(struct player *p, int64_t now_utc_ns)
 {
     struct span batch[PORT_BATCH_MAX];
-    const struct queued_frame *next, *marked = NULL;
+    const struct queued_frame *next;
+    const struct timed_frame *marked = NULL;
     size_t count = 0;
     while (!marked && count < PORT_BATCH_MAX && (next = queue_peek(p->frames, count)) &&
            next->frame.time_ns <= now_utc_ns) {
         batch[count++] = (struct span){next->frame.data, next->frame.size};
-        marked = next->marked ? next : NULL;
+        marked = next->marked ? &next->frame : NULL;
         if (now_utc_ns - next->frame.time_ns > MS)
             p->late++;
     }
@@ -88,10 +80,12 @@ static void send_due(struct player *p, int64_t now_utc_ns)
         p->last_errno = errno;
         p->errors += failed;
     }
-    if (marked)
-        mark(p, &marked->frame, before_ns);
-    for (struct port_frame frame; p->tap && port_peek(p->tap, &frame);)
-        port_release(p->tap);
+    const int64_t sent_ns = stamp_of(p->tap, marked, before_ns);
+    struct sent_mark *mark = marked ? queue_reserve(p->marks, 0) : NULL;
+    if (mark) {
+        *mark = (struct sent_mark){marked->time_ns, sent_ns};
+        queue_commit(p->marks);
+    }
     for (size_t k = 0; k < count; k++)
         queue_release(p->frames);
     p->sent += count;

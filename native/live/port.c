@@ -125,13 +125,10 @@ bool port_peek(struct port *port, struct port_frame *frame)
     if (!(status & TP_STATUS_USER))
         return false;
     const uint8_t *start = (const uint8_t *)slot;
-    const struct sockaddr_ll *from =
-        (const struct sockaddr_ll *)(start + TPACKET2_HDRLEN - sizeof *from);
     *frame = (struct port_frame){.bytes = {start + slot->tp_mac, slot->tp_snaplen},
                                  .stripped_tci =
                                      status & TP_STATUS_VLAN_VALID ? slot->tp_vlan_tci : UNTAGGED,
                                  .stamp_utc_ns = slot->tp_sec * SECOND + slot->tp_nsec,
-                                 .outgoing = from->sll_pkttype == PACKET_OUTGOING,
                                  .after_drops = status & TP_STATUS_LOSING};
     return true;
 }

@@ -8,7 +8,6 @@ struct port_frame {
     struct span bytes;
     int stripped_tci;
     int64_t stamp_utc_ns;
-    bool outgoing;    /* another socket of this host sent it */
     bool after_drops; /* the kernel has dropped frames since port_drops() was last called */
 };
 

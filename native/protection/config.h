@@ -9,7 +9,7 @@ enum end { END_LOCAL, END_REMOTE, END_COUNT };
 enum { PHASES = 3 };
 
 /* Sets of phases and poles. The bit number is the channel. */
-enum { PHASE_A = 1, PHASE_B = 2, PHASE_C = 4, PHASE_N = 8, PHASES_ABC = 7 };
+enum { PHASES_ABC = 7, PHASE_N = 8 };
 
 /* In the order in which they decide: TD21 and POTT use TD32's direction on the same sample. */
 enum element_id {

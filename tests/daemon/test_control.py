@@ -130,6 +130,19 @@ def test_a_reload_under_load_loses_no_sample(link, tmp_path):
     assert status["frames"] == 12_000 and status["samples_lost"] == 0
 
 
+@pytest.mark.parametrize(("mode", "held"), [("test", True), ("on", False)])
+def test_a_reload_carries_a_trip_on_only_in_the_same_mode(link, tmp_path, mode, held):
+    settings = make_settings(ied__mode="test", trip__pulse_ms=10_000)
+    with start_relay(tmp_path, settings, link.relay) as relay:
+        send(link.far, frames_of(*streams(0.2, 0.15)))
+        relay.wait_for("trip")
+        settings = make_settings(ied__mode=mode, trip__pulse_ms=9999)
+        settings_file(tmp_path / "relay.toml", settings, link.relay)
+        ask(socket_of(relay), command="reload")
+        next_status(relay)
+        assert (not relay.named("trip_reset")) == held
+
+
 def test_what_cannot_be_reloaded_changes_nothing(link, tmp_path):
     (tmp_path / "file").touch()
     refused = {

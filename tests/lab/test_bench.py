@@ -20,8 +20,10 @@ from tests.support.files import ROOT, ied_command, json_lines
         ([(15, 140), (220, 240)], [5, 10], 0, 0),
         ([(5, 8), (15, 40), (220, 240)], [5, 10], 1, 1),
         ([(15, 40), (60, 80), (117, 140), (220, 240)], [5, 7, 10], 0, 1),
+        ([(15, 40), (117, 140), (333_000, 340_000)], [5, 7], 1, 1),
+        ([(15, 900_000)], [5], 2, 0),
     ],
-    ids=["plain", "stalled", "missed", "overlapping", "false and missed", "false"],
+    ids=["plain", "stalled", "missed", "overlapping", "false and missed", "false", "late", "stuck"],
 )
 def test_trips_are_matched_with_their_faults(pulses, latencies_us, unanswered, unasked):
     timings = Timings("relay")
@@ -52,5 +54,5 @@ def test_every_program_answers_and_only_the_faulted_line_trips(tmp_path):
 def test_a_short_soak():
     command = [sys.executable, "-m", "tests.soak", "0.05"]
     result = json.loads(subprocess.run(command, cwd=ROOT, stdout=subprocess.PIPE).stdout)
-    assert result["trips"] + result["missed"] == 3 and result["trips"] and result["mms_reads"]
+    assert (result["trips"], result["missed"], result["false"]) == (3, 0, 0) and result["mms_reads"]
     assert result["relay"]["frames"] == result["echo"]["frames"] > 3 * 2 * 3840

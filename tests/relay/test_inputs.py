@@ -35,6 +35,26 @@ def test_duplicates_old_states_and_other_publishers_change_nothing():
     assert heard(old, new, old, new, goose_frame(OFF, 9, ref="ELSE", t=200)) == [False, True]
 
 
+@pytest.mark.parametrize("mark", ["test", "simulated"])
+def test_a_transfer_trip_that_was_only_a_test_does_not_outlast_it(mark):
+    settings = make_settings(
+        ied__mode="test_blocked",
+        ied__simulation=True,
+        teleprotection={"permissive": False, "transfer_trip": True},
+        inputs__transfer_trip={"gocb_ref": "FAR/LLN0$GO$gcb", "quality_member": 2},
+    )
+    members = [*ON, quality(0x10 * (mark == "test"))]
+    run = Run(settings)
+    run.feed([(0, goose_frame(members, 1, simulated=mark == "simulated"))])
+    run.engine.set_simulation(False)
+    run.engine.set_mode("on")
+    run.feed([(50 * MS, goose_frame(OFF, 1, ref="ELSE"))])
+    assert run.named("operate") and run.trips_s == []
+    assert run.named("goose_input")[-1]["state"] == mark
+    run.feed([(60 * MS, goose_frame([*ON, quality(0)], 2))])
+    assert len(run.trips_s) == 1
+
+
 def test_counters_roll_over_to_one():
     assert heard(goose_frame(OFF, 2**32 - 1, width=5), goose_frame(ON, 1, width=5)) == [False, True]
 

@@ -103,6 +103,20 @@ def test_a_test_fault_does_not_trip_for_real_when_the_mode_changes():
     assert run.named("operate") and run.named("mode")[0]["mode"] == "on" and run.trips_s == []
 
 
+def test_test_samples_that_wait_for_their_partners_do_not_outlast_test_mode():
+    local, remote = streams(0.3)
+    for sample in during(local, 0, 0.1):
+        sample.values[0], sample.qualities[0] = -sample.values[0], 0x800
+    for sample in remote:
+        sample.delay_s = 0.04
+    frames = frames_of(local, remote)
+    run = Run(make_settings(ied__mode="test_blocked", network__channel_delay_ms=50))
+    run.feed([frame for frame in frames if frame[0] < 101 * MS])
+    run.engine.set_mode("on")
+    run.feed([frame for frame in frames if frame[0] >= 101 * MS])
+    assert run.named("operate") and run.trips_s == [] and run.blocks == ["test"]
+
+
 def simulated(*ends):
     for sample in (sample for end in ends for sample in end):
         sample.link = {"simulated": True}

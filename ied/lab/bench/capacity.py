@@ -73,6 +73,7 @@ def many_lines(directory: Path, count: int, seconds: int) -> dict[str, Any]:
         on_cpu(own_cpu),
         Player(TEST_SET_SIDE, capacity=65_536, stamps=False) as player,
     ):
+        relay.wait_for("stream")  # that they are absent; by then it has loaded its recorders
         start_ns = time.time_ns() + SECOND_NS // 10
         before_s, began_s = np.array(_busy_s(relay)), time.monotonic()
         for second in range(seconds):

@@ -14,6 +14,7 @@ from ied.formats.sv_frames import schedule, streams_for
 from ied.formats.waveforms import Waveforms
 from ied.lab import rig
 from ied.lab.bench.pattern import ELEMENTS, steady_load, write_full_relay
+from ied.lab.simulator.measure import Simulation
 from ied.relay.config import Feed
 from ied.relay.engine import Engine
 from ied.relay.events import Event
@@ -51,9 +52,18 @@ def _load_frames(settings: Settings, seconds: int) -> Frames:
     return schedule(streams_for(settings, load), 0, settings.rate_hz, 1)
 
 
-def _sample_task(settings: Settings) -> Task:
+def _fault_frames(settings: Settings) -> Frames:
+    """Five simulated faults in a second, each for three cycles."""
+    fault = {"line": "L-R", "at_km": 30, "type": "AG", "resistance_ohm": 10, "time_s": 0.05}
+    shot = Simulation(rig.scenario(fault, duration_s=0.1)).sample(settings.rate_hz).values
+    cycles = np.vstack([shot[: 3 * _CYCLE]] * 2 + [shot[: 6 * _CYCLE]])
+    waveforms = Waveforms(settings.rate_hz, np.tile(cycles, (5, 1)))
+    return schedule(streams_for(settings, waveforms), 0, settings.rate_hz, 1)
+
+
+def _sample_task(settings: Settings, faults: bool = False) -> Task:
     """From both ends' frames to the decision."""
-    frames = _load_frames(settings, 1)
+    frames = _fault_frames(settings) if faults else _load_frames(settings, 1)
     feed = Feed(settings.rate_hz, frozenset(settings.ends), traced=bool(settings.recorder))
 
     def cost() -> float:
@@ -80,8 +90,8 @@ def window_costs_ns(directory: Path, window: int) -> dict[str, float]:
 def sample_costs_ns(directory: Path) -> dict[str, float]:
     """As one function after another is switched on."""
 
-    def task(tables: dict[str, Any]) -> Task:
-        return _sample_task(rig.write_settings(directory / "cost.toml", **tables))
+    def task(tables: dict[str, Any], faults: bool = False) -> Task:
+        return _sample_task(rig.write_settings(directory / "cost.toml", **tables), faults)
 
     tasks = {
         SCALAR: _kernel_tasks(_CYCLE // 2)[SCALAR],
@@ -92,7 +102,7 @@ def sample_costs_ns(directory: Path) -> dict[str, float]:
     for name, table in (ELEMENTS | {"recorder": {"directory": str(directory)}}).items():
         tables[name] = table
         tasks[f"+ {name}"] = task(tables)
-    return best_of(tasks)
+    return best_of(tasks | {"+ faults": task(tables, faults=True)})
 
 
 def replay_speed(directory: Path, seconds: int = 20) -> float:

@@ -9,7 +9,6 @@ from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from operator import lt
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +29,11 @@ from ied.settings.relay import Settings
 ROUND_TRIPS = 100  # programs take turns, so that a busy spell of the host strikes them all
 _BATCH_PERIODS = 6
 _LAST_ANSWER_S = 0.1
+_ANSWER_MAX_NS = SECOND_NS // 4  # a later trip is a missed one and a false one
+
+
+def _in_time(sent_ns: int, heard_ns: int) -> bool:
+    return 0 < heard_ns - sent_ns < _ANSWER_MAX_NS
 
 
 @dataclass
@@ -42,15 +46,16 @@ class Timings:
     def add(self, sent_ns: Sequence[int], pulses: Sequence[range]) -> None:
         """A test set that stalls may send a fault while the last trip is up. It is not counted."""
         heard_ns = [pulse.start for pulse in pulses]
-        if len(sent_ns) == len(heard_ns) and all(map(lt, sent_ns, heard_ns)):
-            answers = dict(enumerate(heard_ns))  # in order, however late
+        if len(sent_ns) == len(heard_ns) and all(map(_in_time, sent_ns, heard_ns)):
+            answers = dict(enumerate(heard_ns))  # in order, also after a stall of several faults
         else:
-            answers = {bisect_right(sent_ns, heard) - 1: heard for heard in reversed(heard_ns)}
-            answers.pop(-1, None)
+            places = [(bisect_right(sent_ns, heard) - 1, heard) for heard in reversed(heard_ns)]
+            answers = {k: heard for k, heard in places if k >= 0 and _in_time(sent_ns[k], heard)}
+        brief = [pulse for pulse in pulses if len(pulse) < _ANSWER_MAX_NS]
         self.latencies_us += [(heard - sent_ns[k]) / 1e3 for k, heard in sorted(answers.items())]
         self.unasked += len(heard_ns) - len(answers)
         self.unanswered += sum(
-            k not in answers and not any(sent in pulse for pulse in pulses)
+            k not in answers and not any(sent in pulse for pulse in brief)
             for k, sent in enumerate(sent_ns)
         )
 

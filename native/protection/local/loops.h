@@ -31,16 +31,6 @@ static inline cplx cplx_of(float re, float im)
     return z.whole;
 }
 
-static inline cplx phasor_at(struct phasor x, int channel)
-{
-    return cplx_of(x.re[channel], x.im[channel]);
-}
-
-static inline float cplx_size(cplx z)
-{
-    return sqrtf(__real__ z * __real__ z + __imag__ z * __imag__ z);
-}
-
 /* Each phase's own positive (turn 1) or negative (turn -1) sequence. */
 static inline struct phasor phasor_sequence(struct phasor x, float turn)
 {
