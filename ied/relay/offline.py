@@ -1,5 +1,6 @@
 """Drives engines from frames or samples that are already at hand."""
 
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
@@ -37,6 +38,7 @@ class Replay:
         # Sees each batch of events, while the engines pause, and may add its own.
         self.observer: Callable[[list[Event]], Iterable[Event]] = lambda _: ()
         self.goose: list[Frame] = []  # what the engines published, if it is kept
+        self.frames_ns = 0  # spent in C, on what the real-time thread would do with the frames
         self._last_utc_ns = self._start_utc_ns = start_utc_ns
         self._goose_buffer = ffi.new("struct timed_frame[]", 16) if keep_goose else None
         handle = lib.replay_create(
@@ -49,7 +51,9 @@ class Replay:
     def frames(self, frames: Frames) -> Iterator[Event]:
         batch = frame_batch(frames)
         while batch.count:
+            start_ns = time.perf_counter_ns()
             lib.replay_frames(self._handle, batch)
+            self.frames_ns += time.perf_counter_ns() - start_ns
             self._last_utc_ns = int(frames.times_ns[-1])
             yield from self._collect()
 

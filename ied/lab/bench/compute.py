@@ -74,9 +74,8 @@ def _sample_task(settings: Settings, faults: bool = False) -> Task:
             return []
 
         run.observer = drain
-        start_ns = time.perf_counter_ns()
         list(run.frames(frames))
-        return (time.perf_counter_ns() - start_ns) / settings.rate_hz
+        return run.frames_ns / settings.rate_hz
 
     return cost
 
