@@ -4,13 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-_PERCENTILES = {"min": 0, "p50": 50, "p95": 95, "p99": 99, "p99_9": 99.9, "max": 100}
+_PER_MILLE = {"min": 0, "p50": 500, "p95": 950, "p99": 990, "p99_9": 999, "max": 1000}
 
 
 def spread(values: Sequence[float]) -> dict[str, float]:
     """The mean and some percentiles, each a value that occurred. Empty for no values."""
     if not len(values):
         return {}
-    found = np.percentile(values, list(_PERCENTILES.values()), method="inverted_cdf")
-    figures = {"mean": np.mean(values), **dict(zip(_PERCENTILES, found, strict=True))}
+    # Ranks in whole numbers: in floats, 99.9 % of 1,000 comes to a little over 999.
+    ordered = np.sort(values)
+    ranks = {name: max(-(-len(values) * share // 1000), 1) for name, share in _PER_MILLE.items()}
+    figures = {"mean": ordered.mean(), **{name: ordered[rank - 1] for name, rank in ranks.items()}}
     return {name: round(float(figure), 4) for name, figure in figures.items()}

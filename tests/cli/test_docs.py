@@ -12,6 +12,7 @@ from ied.settings.relay import Settings
 from tests.support.files import ROOT
 
 DOCS = ROOT / "docs"
+IN_THE_TREE = r"(?<![\w/])(?:config|ied|native|tests|docker)/[\w/]+\.(?:toml|py|[ch]|service|yaml)\b"
 PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
 
 
@@ -64,5 +65,5 @@ def test_every_cause_has_words_and_a_cure():
 def test_links_and_files_exist(page):
     text = page.read_text()
     links = [page.parent / link for link in re.findall(r"\]\((?!http|#)([^)#]+)", text)]
-    files = [ROOT / name for name in re.findall(r"(?<![\w/])config/[\w/]+\.toml", text)]
+    files = [ROOT / name for name in re.findall(IN_THE_TREE, text)]
     assert [path for path in links + files if not path.exists()] == []

@@ -7,6 +7,7 @@ import sys
 import pytest
 
 from ied.lab.bench.latency import Timings, trip_pulses
+from ied.lab.statistics import spread
 from tests.support.bus import goose_frame, tlv
 from tests.support.files import ROOT, ied_command, json_lines
 
@@ -29,6 +30,11 @@ def test_trips_are_matched_with_their_faults(pulses, latencies_us, unanswered, u
     timings = Timings("relay")
     timings.add([10_000, 110_000, 210_000], [range(1000 * a, 1000 * b) for a, b in pulses])
     assert timings == Timings("relay", latencies_us, unanswered, unasked)
+
+
+def test_percentiles_are_by_nearest_rank():
+    expected = {"min": 1, "p50": 500, "p95": 950, "p99": 990, "p99_9": 999, "max": 1000}
+    assert spread(range(1000, 0, -1)) == {"mean": 500.5} | expected
 
 
 def test_repeats_of_a_trip_are_one_pulse():
