@@ -98,7 +98,7 @@ def soak(directory, seconds):
         "faults": seconds,
         "trips": len(timings.latencies_us),
         "missed": timings.unanswered,
-        "false": timings.unasked,
+        "false": timings.unasked - pattern.renewed_trips(relay.events),
         "latency_us": spread(timings.latencies_us),
         "peak_memory_mb": peaks(memory_mb),  # in each tenth of the run
         "relay": {key: status[key] for key in (*echoed, "kernel_drops", "events_lost")},

@@ -12,7 +12,9 @@ from ied.settings.relay import Settings
 from tests.support.files import ROOT
 
 DOCS = ROOT / "docs"
-IN_THE_TREE = r"(?<![\w/])(?:config|ied|native|tests|docker)/[\w/]+\.(?:toml|py|[ch]|service|yaml)\b"
+IN_THE_TREE = (
+    r"(?<![\w/])(?:config|ied|native|tests|docker)/[\w/]+\.(?:toml|py|[ch]|service|yaml)\b"
+)
 PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
 
 

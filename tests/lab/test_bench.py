@@ -4,9 +4,11 @@ import json
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 from ied.lab.bench.latency import Timings, trip_pulses
+from ied.lab.bench.pattern import Pattern
 from ied.lab.statistics import spread
 from tests.support.bus import goose_frame, tlv
 from tests.support.files import ROOT, ied_command, json_lines
@@ -30,6 +32,12 @@ def test_trips_are_matched_with_their_faults(pulses, latencies_us, unanswered, u
     timings = Timings("relay")
     timings.add([10_000, 110_000, 210_000], [range(1000 * a, 1000 * b) for a, b in pulses])
     assert timings == Timings("relay", latencies_us, unanswered, unasked)
+
+
+def test_only_a_trip_within_the_same_fault_is_a_renewed_one():
+    pattern = Pattern(np.zeros((320, 12)), np.zeros((320, 12)), 2, b"")
+    samples = 2, 30, 322, 600, 645, 660
+    assert pattern.renewed_trips({"event": "trip", "time_s": k / 3840} for k in samples) == 1
 
 
 def test_percentiles_are_by_nearest_rank():

@@ -143,6 +143,7 @@ def measure(path: Path, settings: Settings, trips: int) -> list[Timings]:
                 for _ in play(player, settings, pattern, [pattern.faulted] * count):
                     pass
             timings.add([sent for _, sent in player.marks], trip_pulses(player.goose, bool(relay)))
+            timings.unasked -= pattern.renewed_trips(relay.events if relay else ())
     return results
 
 

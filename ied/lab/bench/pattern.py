@@ -1,6 +1,8 @@
 """The benchmark's traffic: steady load, with a short fault over and over."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +14,9 @@ from ied.formats.waveforms import Floats, Waveforms
 from ied.lab import rig
 from ied.lab.simulator.measure import Simulation
 from ied.relay.config import Feed
+from ied.relay.elements import DROPOUT_CYCLES
 from ied.relay.engine import Engine
+from ied.relay.events import Event
 from ied.relay.offline import Replay
 from ied.relay.wire import Decoder, GooseFrame
 from ied.settings.relay import Settings
@@ -55,6 +59,16 @@ class Pattern:
     faulted: Floats
     deciding: int  # the sample of a period on which the relay trips
     trip_frame: bytes
+
+    def renewed_trips(self, events: Iterable[Event]) -> int:
+        """If the test set stalls in a fault, the trip drops, and rises again as it resumes."""
+        period, cycle = len(self.load), len(self.load) // PERIOD_CYCLES
+        rate_hz = period * PERIODS_PER_S
+        samples = [round(e["time_s"] * rate_hz) for e in events if e["event"] == "trip"]
+        return sum(
+            first % period == self.deciding and 0 < second - first <= DROPOUT_CYCLES * cycle
+            for first, second in pairwise(samples)
+        )
 
     @staticmethod
     def for_relay(settings: Settings) -> "Pattern":
