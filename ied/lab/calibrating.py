@@ -12,8 +12,10 @@ from ied.lab.simulator.conductors import sequence_data
 from ied.lab.simulator.measure import Simulation
 from ied.relay.distance import Refusal
 from ied.settings.line import Sequence, sequences
+from ied.settings.measurement import Measurement
+from ied.settings.network import Fault
 from ied.settings.protection import Line
-from ied.settings.scenario import Fault, Measurement, Scenario
+from ied.settings.scenario import Scenario
 
 _TYPES = ("AB", "BC", "CA", "ABC")
 _OUTLIER_PU = 0.02

@@ -7,17 +7,13 @@
 
 #include "engine/queue.h"
 #include "live/clock.h"
+#include "live/vigil.h"
 #include "live/worker.h"
 #include "signal/memory.h"
 
 enum { STALL_CAPACITY = 64 };
 #define STANDBY_NS (100 * MS)
 #define REHEARSE_EVERY_NS MS
-/* Most trips come this soon after a disturbance begins, and need not wait for a wake-up. */
-#define VIGIL_NS (5 * MS)
-#define VIGIL_EVERY_NS (20 * MS)
-/* The usual streams' frames are closer than this. A publisher may be waiting for this core. */
-#define VIGIL_SILENCE_NS (700 * MS / 1000)
 enum snapshot { SNAPSHOT_IDLE, SNAPSHOT_WANTED, SNAPSHOT_READY };
 
 struct seat {
@@ -36,7 +32,8 @@ struct loop {
     struct seat *seats;
     struct clocks clocks;
     int64_t due_ns;
-    int64_t stirred_ns, awake_until_ns, rehearsal_ns;
+    int64_t rehearsal_ns;
+    struct vigil vigil;
     struct stall stall; /* the one being worked off */
     struct queue *stalls;
     struct loop_status status;
@@ -163,12 +160,8 @@ static void process(struct loop *l, struct port *port, const struct port_frame *
     bool stirring = engines_frame(l->relays, l->engine_count, frame->bytes, frame->stripped_tci, c,
                                   &l->status.counts);
     port_release(port);
-    if (stirring && c->now_ns - l->stirred_ns > VIGIL_EVERY_NS)
-        l->stirred_ns = c->now_ns;
-    if (c->now_ns - l->stirred_ns < VIGIL_NS) {
-        l->awake_until_ns = c->now_ns + VIGIL_SILENCE_NS;
-        l->rehearsal_ns = 0;
-    }
+    if (vigil_frame(&l->vigil, stirring, c->now_ns))
+        l->rehearsal_ns = c->now_ns;
 
     int64_t done_ns = clock_ns(CLOCK_MONOTONIC);
     histogram_add(&l->status.processing, done_ns - c->now_ns);
@@ -187,7 +180,7 @@ static void idle(struct loop *l)
         l->rehearsal_ns = now_ns + REHEARSE_EVERY_NS;
         rehearse(l);
     } else if (l->config.wait == WAIT_SPIN ||
-               (l->config.wait == WAIT_SLEEP_WHILE_CALM && now_ns < l->awake_until_ns)) {
+               (l->config.wait == WAIT_SLEEP_WHILE_CALM && vigil_holds(&l->vigil, now_ns))) {
         spin_hint();
     } else {
         ports_wait(l->ports, l->config.port_count, l->due_ns - now_ns);

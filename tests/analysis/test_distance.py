@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from ied.relay.distance import Phasors, best_distance, fault_type_of
+from ied.settings.network import FAULT_TYPES
 from ied.settings.protection import Line
-from ied.settings.scenario import FAULT_TYPES
 
 LINE = Line(
     voltage_kv=500,

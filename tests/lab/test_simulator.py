@@ -8,7 +8,8 @@ import pytest
 
 from ied.errors import InputError
 from ied.settings.loader import load
-from ied.settings.scenario import FAULT_TYPES, Scenario
+from ied.settings.network import FAULT_TYPES
+from ied.settings.scenario import Scenario
 from tests.support.bus import SHIFTS
 from tests.support.files import CONFIG, ied_command, sample, tool, tshark
 from tests.support.power import scenario, simulate

@@ -4,7 +4,7 @@ import pytest
 
 import ied
 from ied.lab.campaign.judge import run_pair, run_relay
-from ied.settings.scenario import FAULT_TYPES
+from ied.settings.network import FAULT_TYPES
 from tests.support.bus import make_settings
 from tests.support.files import sample
 from tests.support.power import events_of, named, operated, relay_for, scenario, simulate

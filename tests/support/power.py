@@ -9,7 +9,8 @@ from ied.formats.waveforms import Waveforms
 from ied.lab.campaign.judge import run_relay
 from ied.lab.simulator.measure import Simulation
 from ied.settings.loader import load
-from ied.settings.scenario import SEQUENCE_KEYS, Scenario
+from ied.settings.network import SEQUENCE_KEYS
+from ied.settings.scenario import Scenario
 from tests.support.bus import SHIFTS, make_settings
 from tests.support.files import CONFIG
 

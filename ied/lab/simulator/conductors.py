@@ -6,7 +6,7 @@ import numpy as np
 
 from ied.errors import InputError
 from ied.formats.waveforms import Floats
-from ied.settings.scenario import MATRIX_KEYS, SEQUENCE_KEYS, Conductors, Line
+from ied.settings.network import MATRIX_KEYS, SEQUENCE_KEYS, Conductors, Line
 
 
 def balanced(positive: float, zero: float) -> Floats:

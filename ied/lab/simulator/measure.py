@@ -10,7 +10,8 @@ from ied.errors import InputError
 from ied.formats.waveforms import CURRENTS, END_COLUMNS, VOLTAGES, Floats, Waveforms
 from ied.lab.simulator.transient import Transient, solve
 from ied.relay.stepping import saturate
-from ied.settings.scenario import Ct, Scenario
+from ied.settings.measurement import Ct
+from ied.settings.scenario import Scenario
 
 # At the knee a core draws twice its rated current, RMS; this is the peak of so narrow a pulse.
 _KNEE_EXCITATION_PU = 5.7

@@ -9,16 +9,8 @@ import numpy as np
 
 from ied.lab.simulator.circuit import GROUND, Circuit, Nodes
 from ied.lab.simulator.conductors import balanced, corridor_per_km, joints_km, sequence_data
-from ied.settings.scenario import (
-    Fault,
-    Line,
-    OnLine,
-    Placed,
-    Reactor,
-    Scenario,
-    SeriesCapacitor,
-    Source,
-)
+from ied.settings.network import Fault, Line, OnLine, Placed, Reactor, SeriesCapacitor, Source
+from ied.settings.scenario import Scenario
 
 _PHASE_ANGLES = np.radians([0, -120, 120])
 

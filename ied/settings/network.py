@@ -1,0 +1,228 @@
+"""The parts of a scenario's power system, and what happens to them."""
+
+import cmath
+import math
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from ied.settings.fields import (
+    Flag,
+    KeyProblem,
+    Table,
+    Text,
+    between,
+    items,
+    matching,
+    one_of,
+)
+
+FAULT_TYPES = ("AG", "BG", "CG", "AB", "BC", "CA", "ABG", "BCG", "CAG", "ABC")
+SEQUENCE_KEYS = tuple(
+    f"{kind}{sequence}_{'us' if kind == 'b' else 'ohm'}_per_km"
+    for sequence in "10"
+    for kind in "rxb"
+)
+MATRIX_KEYS = ("r_ohm_per_km", "x_ohm_per_km", "b_us_per_km")
+
+Time = Annotated[float, between(0, 600)]
+Length = Annotated[float, between(0.001, 5000)]
+Place = Annotated[float, between(0, 5000)]
+Share = Annotated[float, between(0, 1)]
+Impedance = Annotated[tuple[Annotated[float, between(0, 1e6)], ...], items(2)]
+Power = Annotated[tuple[Annotated[float, between(0, 1000)], ...], items(2)]
+Matrix = Annotated[
+    tuple[Annotated[tuple[Annotated[float, between(-1e3, 1e3)], ...], items(3)], ...], items(3)
+]
+Resistance = Annotated[float, between(0, 10)]
+Reactance = Annotated[float, between(0.01, 10)]
+Susceptance = Annotated[float, between(0.01, 1000)]
+
+
+def exactly_one(table: Table, *keys: str) -> None:
+    if sum(getattr(table, key) is not None for key in keys) != 1:
+        raise KeyProblem(keys[0], f"give exactly one of {' and '.join(keys)}")
+
+
+class Source(Table):
+    bus: Text
+    voltage_kv: Annotated[float, between(0.1, 1500)]
+    voltage_pu: Annotated[float, between(0, 2)] = 1
+    angle_deg: Annotated[float, between(-720, 720)] = 0
+    z1_ohm: Impedance | None = None
+    z0_ohm: Impedance | None = None
+    s3_gva: Power | None = None  # magnitude, then angle in degrees
+    s1_gva: Power | None = None
+    grounded: Flag = True
+    swing_start_s: Time = 0
+    swing_deg: Annotated[float, between(-360, 360)] = 0
+    swing_hz: Annotated[float, between(0, 20)] = 1
+    slip_hz: Annotated[float, between(-20, 20)] = 0
+
+    def impedances_ohm(self) -> tuple[complex, complex]:
+        """Positive and zero sequence."""
+
+        def from_power(power: tuple[float, ...]) -> complex:
+            return self.voltage_kv**2 / 1e3 / cmath.rect(power[0], -math.radians(power[1]))
+
+        z1 = complex(*self.z1_ohm) if self.z1_ohm else from_power(self.s3_gva or ())
+        if not self.grounded:
+            return z1, complex(1e6, z1.imag)
+        if not self.s1_gva:
+            return z1, complex(*self.z0_ohm) if self.z0_ohm else z1
+        z0 = 3 * from_power(self.s1_gva) - 2 * z1
+        # Rounded angles in a table can leave the resistance slightly negative.
+        return z1, complex(max(z0.real, 0), z0.imag)
+
+    @model_validator(mode="after")
+    def _has_impedance(self) -> Self:
+        exactly_one(self, "z1_ohm", "s3_gva")
+        if self.z0_ohm and self.s1_gva:
+            exactly_one(self, "z0_ohm", "s1_gva")
+        for key in "s3_gva", "s1_gva":
+            if (power := getattr(self, key)) and not (power[0] > 0 and power[1] <= 90):
+                raise KeyProblem(key, "must be a power above 0, then an angle up to 90 degrees")
+        z1, z0 = self.impedances_ohm()
+        if abs(z1) < 1e-4:
+            raise KeyProblem("z1_ohm", "must be at least 0.0001 ohm")
+        if abs(z0) < 1e-4 or z0.imag < 0:
+            key = "s1_gva" if self.s1_gva else "z0_ohm"
+            raise KeyProblem(key, "leaves no zero-sequence impedance; s1 must be below 1.5 s3")
+        return self
+
+
+class Conductors(Table):
+    """Sequence data for a transposed line, or the three phase matrices of any."""
+
+    r1_ohm_per_km: Resistance | None = None
+    x1_ohm_per_km: Reactance | None = None
+    b1_us_per_km: Susceptance | None = None
+    r0_ohm_per_km: Resistance | None = None
+    x0_ohm_per_km: Reactance | None = None
+    b0_us_per_km: Susceptance | None = None
+    r_ohm_per_km: Matrix | None = None
+    x_ohm_per_km: Matrix | None = None
+    b_us_per_km: Matrix | None = None
+
+    @property
+    def has_data(self) -> bool:
+        return self.x1_ohm_per_km is not None or self.x_ohm_per_km is not None
+
+    @model_validator(mode="after")
+    def _whole_set(self) -> Self:
+        given = [key for key in SEQUENCE_KEYS + MATRIX_KEYS if getattr(self, key) is not None]
+        wanted = MATRIX_KEYS if given and given[0] in MATRIX_KEYS else SEQUENCE_KEYS
+        if given and (odd := sorted(set(given) ^ set(wanted))):
+            raise KeyProblem(odd[0], "give all six sequence keys or all three matrices, not both")
+        return self
+
+
+class Section(Conductors):
+    length_km: Length
+    order: Annotated[str, one_of("ABC", "BCA", "CAB", "ACB", "BAC", "CBA")] = "ABC"
+
+
+class Line(Conductors):
+    name: Text
+    from_bus: Text = Field(alias="from")
+    to_bus: Text = Field(alias="to")
+    length_km: Length | None = None
+    section: tuple[Section, ...] = ()
+    parallel_to: Text | None = None
+    r0m_ohm_per_km: Resistance = 0
+    x0m_ohm_per_km: Resistance = 0
+    b0m_us_per_km: Annotated[float, between(0, 1000)] = 0
+
+    @property
+    def total_km(self) -> float:
+        return self.length_km or sum(section.length_km for section in self.section)
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if bool(self.section) == bool(self.length_km):
+            raise KeyProblem("length_km", "give either this or [[line.section]] tables")
+        if not self.has_data and not (self.section and all(s.has_data for s in self.section)):
+            raise KeyProblem(SEQUENCE_KEYS[0], "is needed, with the other five per-km keys")
+        if self.from_bus == self.to_bus:
+            raise KeyProblem("to", "must be another bus than `from`")
+        return self
+
+
+class OnLine(Table):
+    """At a distance along a line. Both ends of a line lie on its side of the breakers."""
+
+    line: Text | None = None
+    at_km: Place | None = None
+    at_pu: Share | None = None
+
+    def distance_km(self, line: Line) -> float:
+        return self.at_km if self.at_km is not None else (self.at_pu or 0) * line.total_km
+
+
+class Placed(OnLine):
+    bus: Text | None = None
+
+    @model_validator(mode="after")
+    def _one_place(self) -> Self:
+        exactly_one(self, "line", "bus")
+        if self.line:
+            exactly_one(self, "at_km", "at_pu")
+        return self
+
+
+class Reactor(Placed):
+    mvar: Annotated[float, between(0.001, 10_000)] | None = None
+    compensation_pu: Annotated[float, between(0.001, 2)] | None = None  # of its line's charging
+    quality: Annotated[float, between(1, 10_000)] = 300
+
+    @model_validator(mode="after")
+    def _one_size(self) -> Self:
+        exactly_one(self, "mvar", "compensation_pu")
+        if self.compensation_pu and not self.line:
+            raise KeyProblem("compensation_pu", "needs a line; on a bus give mvar")
+        return self
+
+
+class Load(Placed):
+    mw: Annotated[float, between(0.001, 100_000)]
+    mvar: Annotated[float, between(0, 100_000)] = 0
+
+
+class SeriesCapacitor(OnLine):
+    line: Text
+    x_ohm: Annotated[float, between(0.01, 10_000)] | None = None
+    compensation_pu: Annotated[float, between(0.001, 1)] | None = None  # of its line's reactance
+    bypass_s: Time | None = None
+
+    @model_validator(mode="after")
+    def _one_size(self) -> Self:
+        exactly_one(self, "at_km", "at_pu")
+        exactly_one(self, "x_ohm", "compensation_pu")
+        return self
+
+
+class Timed(Table):
+    time_s: Time | None = None
+    after_s: Time | None = None  # counted from the first fault
+
+    @model_validator(mode="after")
+    def _one_time(self) -> Self:
+        exactly_one(self, "time_s", "after_s")
+        return self
+
+
+class Fault(Placed, Timed):
+    type: Annotated[str, one_of(*FAULT_TYPES, "ABCG")]
+    resistance_ohm: Annotated[float, between(0, 1e6)] = 0
+    duration_s: Time | None = None  # then each path goes out at its next current zero
+
+    @property
+    def phases(self) -> str:
+        return "".join(phase for phase in "ABC" if phase in self.type)
+
+
+class Breaker(Timed):
+    line: Text
+    bus: Text
+    action: Annotated[str, one_of("open", "close")]
+    poles: Annotated[str, matching("(?i)[ABC]{1,3}", "some of the letters ABC")] = "ABC"
