@@ -18,6 +18,10 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+# In a user namespace everyone is root, and pytest would claim the real root's temporary folder.
+if os.getuid():
+    os.environ["LOGNAME"] = f"uid{os.getuid()}"
+
 # The whole run lives in a network of its own, so no test can send a frame anywhere else.
 try:
     namespace.enter()

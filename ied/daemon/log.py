@@ -32,7 +32,7 @@ def renderer(terminal: bool) -> Callable[[Event], str]:
         as_json = structlog.processors.JSONRenderer()
         return lambda event: str(as_json(None, "", dict(event)))
     console = structlog.dev.ConsoleRenderer(
-        colors="NO_COLOR" not in os.environ, sort_keys=False, pad_event_to=12
+        colors=os.isatty(1) and "NO_COLOR" not in os.environ, sort_keys=False, pad_event_to=12
     )
     return lambda event: console(None, "", {key: _readable(item) for key, item in event.items()})
 

@@ -51,6 +51,7 @@ def write_settings(path: Path, name: str = "LINE1", rate_hz: int = 3840, **table
     document = {
         "ied": {"name": name, "frequency_hz": 60, "sample_rate_hz": rate_hz},
         "network": {"interface": RELAY_SIDE},
+        "control": {"enabled": False},
         "local": {"sv_id": f"{name}_L"},
         "remote": {"sv_id": f"{name}_R"},
         "line": {"voltage_kv": 500, "length_km": LENGTH_KM, **CONDUCTORS},

@@ -47,7 +47,7 @@ def _digital_channels(settings: Settings) -> Iterator[tuple[str, int, int]]:
         yield f"TRIP {phase}", OUTPUTS.index("trip"), 1 << k
     elements = enabled_elements(settings)
     for element in elements:
-        for k, phase in enumerate("ABCN"[: 4 if element in ("87L", "50", "51") else 3]):
+        for k, phase in enumerate("ABCN"[: 4 if ELEMENTS[element].residual else 3]):
             yield f"{element} {phase}", OUTPUTS.index(element), 1 << k
         yield f"{element} BLOCKED", len(OUTPUTS) + list(ELEMENTS).index(element), 1
     for signal, element in zip(SIGNAL_MASKS, ("TD32", "TD32", "POTT", "21"), strict=True):

@@ -7,9 +7,11 @@ from typing import get_args
 import pytest
 from pydantic import BaseModel
 
+from ied.formats.model import ELEMENTS
 from ied.relay import causes
+from ied.relay.native import ffi, lib
 from ied.settings.relay import Settings
-from tests.support.files import ROOT
+from tests.support.files import ROOT, ied_command, json_lines
 
 DOCS = ROOT / "docs"
 IN_THE_TREE = (
@@ -61,6 +63,19 @@ def test_every_cause_has_words_and_a_cure():
     assert native - {"none", "starting"} == set(causes.GOOSE)
     assert set(causes.GOOSE) <= first_cells((DOCS / "troubleshooting.md").read_text())
     assert set(causes.RESTRAINTS) <= first_cells((DOCS / "differential.md").read_text())
+
+
+def test_the_elements_stand_in_the_engines_order():
+    ids = ffi.typeof("enum element_id").elements
+    assert [ids[k] for k in range(lib.ELEMENT_COUNT)] == [f"ELEMENT_{name}" for name in ELEMENTS]
+
+
+def test_the_readmes_offline_commands_find_the_fault_where_it_is(tmp_path):
+    (tmp_path / "config").symlink_to(ROOT / "config")
+    commands = re.findall(r"(?m)^ied (.*)", (ROOT / "README.md").read_text())
+    simulated, replayed, reported = (ied_command(*line.split(), cwd=tmp_path) for line in commands)
+    assert simulated.returncode == replayed.returncode == reported.returncode == 0
+    assert json_lines(replayed, "fault")[0]["distance_km"] == pytest.approx(45, abs=0.5)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -99,7 +99,7 @@ class Keeper:
                 [sys.executable, "-P", "-m", "ied.daemon.mms"],
                 stdin=far.fileno(),
                 stdout=subprocess.DEVNULL,
-                start_new_session=True,
+                process_group=0,  # out of Ctrl-C's reach; a new session could starve it of CPU
             )
         opening = {
             "settings": self._settings.model_dump_json(exclude_unset=True, exclude_none=True),

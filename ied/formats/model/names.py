@@ -15,18 +15,21 @@ SENT_AT = {"permissive": 6, "transfer_trip": 8}  # in the data set; each one's q
 class Element(NamedTuple):
     node: str  # its logical node
     description: str
+    residual: bool = False  # it operates on N too
+    timed: bool = False  # it starts before it operates, and the engine does not tell when
+    trips: bool = True
 
 
 # In the order of the engine's `enum element_id`.
 ELEMENTS = {
-    "87L": Element("PDIF1", "Line differential"),
-    "TD32": Element("RDIR1", "Incremental direction"),
+    "87L": Element("PDIF1", "Line differential", residual=True),
+    "TD32": Element("RDIR1", "Incremental direction", trips=False),
     "TD21": Element("PDIS1", "Incremental distance"),
     "POTT": Element("PSCH1", "Permissive overreaching transfer trip"),
     "DTT": Element("PSCH2", "Direct transfer trip"),
-    "21": Element("PDIS2", "Mho distance"),
-    "50": Element("PIOC1", "Instantaneous overcurrent"),
-    "51": Element("PTOC1", "Time overcurrent"),
+    "21": Element("PDIS2", "Mho distance", timed=True),
+    "50": Element("PIOC1", "Instantaneous overcurrent", residual=True),
+    "51": Element("PTOC1", "Time overcurrent", residual=True, timed=True),
 }
 
 

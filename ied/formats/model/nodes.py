@@ -14,7 +14,6 @@ from ied.formats.model.names import (
 from ied.settings.relay import Settings
 
 VENDOR = "ied"
-_TIMED = "21", "51"  # they start before they operate, and the engine does not tell when
 
 
 class DataObject(NamedTuple):
@@ -84,7 +83,7 @@ def _device(settings: Settings) -> Iterator[Node]:
 def _element(element: str) -> Iterator[DataObject]:
     yield _output("Op", cdc.ACT_PHASES, element)
     yield DataObject("Blk", cdc.SPS, ("blocked", element))
-    if element in _TIMED:
+    if ELEMENTS[element].timed:
         yield DataObject("Str", cdc.ACD, ("unknown",))
     elif element not in ("POTT", "DTT"):
         yield _output("Str", cdc.ACD, element)
@@ -96,7 +95,7 @@ def protection_nodes(settings: Settings) -> Iterator[Node]:
     """Those that show the engine's outputs."""
     enabled = enabled_elements(settings)
     yield _node("PTRC1", "Trip", _output("Tr", cdc.ACT_POLES, "trip"))
-    for element, (name, description) in ELEMENTS.items():
+    for element, (name, description, *_) in ELEMENTS.items():
         objects = list(_element(element)) if element in enabled else []
         if element == "POTT" and settings.teleprotection:
             objects.append(_output("TxPrm", cdc.ACT, "signals", SIGNAL_MASKS["permit"]))

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ied.formats.model import ELEMENTS
 from ied.relay.events import Event
 from ied.settings.relay import Settings
 from ied.settings.scenario import Scenario
@@ -69,7 +70,7 @@ def _judge(
 
 
 def _tripping(events: list[Event]) -> list[Event]:
-    return [event for event in _named(events, "operate") if event["element"] != "TD32"]
+    return [event for event in _named(events, "operate") if ELEMENTS[event["element"]].trips]
 
 
 def by_trip(scenario: Scenario, _: Settings, events: list[Event], phases_rule: str) -> Verdict:
