@@ -24,5 +24,10 @@ def figure(path: Path, width: float = 9, height: float = 5) -> Iterator[Figure]:
     with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type, unused-ignore]
         result = Figure(figsize=(width, height), layout="constrained")
         yield result
+        # A logarithmic axis labels itself in mathtext, which would show as its source.
+        for axis in (axis for panel in result.axes for axis in (panel.xaxis, panel.yaxis)):
+            if axis.get_scale() == "log":
+                axis.set_major_formatter("{x:g}")
+                axis.set_minor_formatter("")
         with file_errors(path, "write"):
             result.savefig(path, dpi=110)
