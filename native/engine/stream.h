@@ -18,7 +18,7 @@ struct slot {
     uint32_t run;  /* slots of an earlier run are stale */
     uint8_t cause; /* why its currents are not to be trusted */
     uint8_t smp_synch;
-    bool marked_test; /* and taken all the same; test mode may end before its partner comes */
+    bool marked_test, simulated; /* the mode that took it may end before its partner comes */
 };
 
 struct stream {

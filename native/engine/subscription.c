@@ -137,6 +137,7 @@ enum placement subscription_take(struct subscription *s, const struct subscripti
         slot->reading.has_voltage = !voltage_cause;
     }
 
+    slot->simulated = simulated;
     slot->marked_test = testing && is_marked_test(s, asdu);
 
     enum placement placement = stream_place(&s->stream, &other->stream, asdu->smp_cnt, slot);

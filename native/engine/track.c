@@ -98,6 +98,8 @@ static void pass_on(struct engine *e, struct track *t, const struct instant *ins
 
     for (int end = t->cursor.end_count - 1; end >= 0; end--) {
         sample.end[end] = instant->slot[end]->reading;
+        if (instant->slot[end]->simulated && !e->config.simulation)
+            doubt = (struct doubt){CAUSE_SIMULATED, end, NAN};
         if (instant->slot[end]->marked_test && !(e->config.mod & MOD_TEST))
             doubt = (struct doubt){CAUSE_TEST, end, NAN};
         if (instant->slot[end]->cause)

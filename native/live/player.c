@@ -59,8 +59,7 @@ static int64_t stamp_of(struct port *tap, const struct timed_frame *sent, int64_
     return stamp_ns;
 }
 
-/* Sends all that is due with one call. A marked frame ends the batch, so that its stamp is found.
- */
+/* Sends what is due with one call. A marked frame ends the batch, so that its stamp is found. */
 static void send_due(struct player *p, int64_t now_utc_ns)
 {
     struct span batch[PORT_BATCH_MAX];

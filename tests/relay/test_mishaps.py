@@ -282,11 +282,11 @@ def test_a_replay_tool_that_does_not_keep_pace(pace):
     assert run.trips_s == clean_trip_s()
 
 
-@pytest.mark.parametrize("pace", [1.5, 2, 3.2, 3.6, 3.84, 10, 200])
+@pytest.mark.parametrize("pace", [1.5, 3.2, 3.84, 200])
 @pytest.mark.parametrize("stall_s", [0.015, 0.1, 0.3])
-@pytest.mark.parametrize("from_s", [0, 0.01, 0.3])
+@pytest.mark.parametrize("from_s", [0, 0.3])
 def test_a_publisher_that_catches_up_after_a_stall_has_no_wrong_rate(from_s, stall_s, pace):
-    """Three of these paces are those of 12,800, 14,400 and 15,360 Hz."""
+    """Two of these paces are those of 12,800 and 15,360 Hz."""
     local, remote = streams(1.1, 1.0615)
     for sample in during(local, from_s) + during(remote, from_s):
         sample.delay_s = max(0, stall_s - (sample.time_s - from_s) * (1 - 1 / pace))

@@ -103,18 +103,23 @@ def test_a_test_fault_does_not_trip_for_real_when_the_mode_changes():
     assert run.named("operate") and run.named("mode")[0]["mode"] == "on" and run.trips_s == []
 
 
-def test_test_samples_that_wait_for_their_partners_do_not_outlast_test_mode():
+@pytest.mark.parametrize("mark", ["test", "simulated"])
+def test_samples_that_wait_for_their_partners_do_not_outlast_the_test(mark):
     local, remote = streams(0.3)
     for sample in during(local, 0, 0.1):
-        sample.values[0], sample.qualities[0] = -sample.values[0], 0x800
+        sample.values[0], sample.qualities[0] = -sample.values[0], 0x800 * (mark == "test")
+        sample.link = {"simulated": mark == "simulated"}
     for sample in remote:
         sample.delay_s = 0.04
-    frames = frames_of(local, remote)
-    run = Run(make_settings(ied__mode="test_blocked", network__channel_delay_ms=50))
+    frames = frames_of(during(local, 0, 0.1), remote)
+    run = Run(
+        make_settings(ied__mode="test_blocked", ied__simulation=True, network__channel_delay_ms=50)
+    )
     run.feed([frame for frame in frames if frame[0] < 101 * MS])
+    run.engine.set_simulation(False)
     run.engine.set_mode("on")
     run.feed([frame for frame in frames if frame[0] >= 101 * MS])
-    assert run.named("operate") and run.trips_s == [] and run.blocks == ["test"]
+    assert run.named("operate") and run.trips_s == [] and run.blocks[0] == mark
 
 
 def simulated(*ends):
