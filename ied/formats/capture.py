@@ -132,7 +132,7 @@ class _Capture:
     def _note_block(self, start: memoryview, meta: Any) -> None:
         if meta.tshigh is not None:
             self._time_ns = (meta.tshigh << 32 | meta.tslow) * SECOND_NS // meta.tsresol
-        interface = runs.packet_interface(bytes(start[:12]), self._reader.endian)
+        interface = runs.packet_interface(start, self._reader.endian)
         if interface is not None and meta.linktype == ETHERNET and SECOND_NS % meta.tsresol == 0:
             self._ticks_ns[interface] = SECOND_NS // meta.tsresol
 

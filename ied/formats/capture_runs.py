@@ -66,9 +66,9 @@ def pcap_run(data: bytes, endian: str, tick_ns: int) -> Run:
     return _run(data, starts, _PCAP_HEADER, sizes, seconds * SECOND_NS + ticks * tick_ns, sound)
 
 
-def packet_interface(data: bytes, endian: str) -> int | None:
+def packet_interface(data: memoryview, endian: str) -> int | None:
     """The interface of the pcapng block that `data` begins with, if that is a packet's."""
-    kind, interface = struct.unpack_from(f"{endian}I4xI", data[:12].ljust(12, b"\0"))
+    kind, interface = struct.unpack_from(f"{endian}I4xI", data)
     return int(interface) if kind == _PACKET_BLOCK else None
 
 

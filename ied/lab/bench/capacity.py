@@ -21,6 +21,7 @@ from ied.relay.player import Player
 from ied.settings.relay import Settings
 
 _RATE_HZ = 4800
+_STARTS = 5
 
 
 def resident_mb(relay: RelayProcess) -> float:
@@ -28,11 +29,11 @@ def resident_mb(relay: RelayProcess) -> float:
     return round(int(re.findall(r"VmRSS:\s*(\d+)", status)[0]) / 1024, 1)
 
 
-def start_up(directory: Path, starts: int = 5) -> dict[str, float]:
+def start_up(directory: Path) -> dict[str, float]:
     """From the command to its `ready` event. The memory is with the recorder loaded."""
     path = write_full_relay(directory)[0]
     times_s, sizes_mb = [], []
-    for _ in range(starts):
+    for _ in range(_STARTS):
         start_s = time.perf_counter()
         with RelayProcess([path], ["log.status_interval_s=0.1"]) as relay:
             times_s.append(round(time.perf_counter() - start_s, 2))
