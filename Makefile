@@ -28,7 +28,7 @@ fuzz: $(VENV)/.tools
 	$(BIN)/python -m tests.native.fuzz $(SECONDS)
 
 clean:
-	rm -rf $(VENV) build dist *.egg-info ied/relay/*.so
+	rm -rf $(VENV) build dist *.egg-info ied/native/*.so
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

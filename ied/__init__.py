@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from ied.errors import InputError
-    from ied.relay.metrics import bwmc
+    from ied.relay.correlation import bwmc
     from ied.relay.replay import replay
     from ied.settings.relay import load_settings
 
@@ -16,7 +16,7 @@ __all__ = ["InputError", "bwmc", "load_settings", "replay"]
 
 _HOMES = {
     "InputError": "ied.errors",
-    "bwmc": "ied.relay.metrics",
+    "bwmc": "ied.relay.correlation",
     "load_settings": "ied.settings.relay",
     "replay": "ied.relay.replay",
 }

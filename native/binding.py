@@ -1,4 +1,4 @@
-"""Builds `ied.relay._native`. cffi reads the C headers themselves, so nothing is declared twice."""
+"""Builds `ied.native._core`. cffi reads the C headers themselves, so nothing is declared twice."""
 
 import re
 from pathlib import Path
@@ -29,9 +29,9 @@ HEADERS = [
     "live/worker.h",
     "live/loop.h",
     "live/player.h",
-    "lab/echo.h",
-    "lab/transient.h",
-    "lab/yardstick.h",
+    "bench/echo.h",
+    "simulator/transient.h",
+    "bench/yardstick.h",
 ]
 
 builder = FFI()
@@ -39,7 +39,7 @@ builder.cdef(
     "".join(re.sub(r"(?m)^#.*$", "", (NATIVE / name).read_text("utf-8")) for name in HEADERS)
 )
 builder.set_source(
-    "ied.relay._native",
+    "ied.native._core",
     "".join(f'#include "{name}"\n' for name in HEADERS),
     sources=sorted(map(str, NATIVE.glob("*/**/*.c"))),
     depends=sorted(map(str, NATIVE.glob("*/**/*.h"))),

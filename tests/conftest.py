@@ -6,7 +6,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pytest
 from hypothesis import HealthCheck, settings
 
-from ied.lab import namespace
+from ied.testset import namespace
 
 pytest.register_assert_rewrite("tests.support")
 settings.register_profile(

@@ -11,18 +11,18 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # threads would bar a user namespace
 
-from ied.lab import namespace
-from ied.lab.bench.capacity import resident_mb
-from ied.lab.bench.latency import Timings, cpus, on_cpu, play, trip_pulses
-from ied.lab.bench.pattern import PERIODS_PER_S, Pattern, write_full_relay
-from ied.lab.child import RelayProcess, start_child
-from ied.lab.statistics import spread
-from ied.relay.player import Player
+from ied.bench.capacity import resident_mb
+from ied.bench.latency import Timings, cpus, on_cpu, play, trip_pulses
+from ied.bench.pattern import PERIODS_PER_S, Pattern, write_full_relay
+from ied.statistics import spread
+from ied.testset import namespace
+from ied.testset.child import RelayProcess, start_child
+from ied.testset.player import Player
 
 BUSY = "while True: pass"
 ECHO = """
 import contextlib, json, os
-from ied.relay import echo
+from ied.bench import echo
 with contextlib.suppress(OSError):
     os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(51))  # never behind the relay
 print(json.dumps(echo.listen("relay0", 1 / 3840, lambda: print(flush=True))))

@@ -33,7 +33,7 @@ _TITLES = {
 
 
 def _offline(part: Part, directory: Path) -> Rows:
-    from ied.lab.bench.compute import WHOLE, WINDOWS, replay_speed, sample_costs_ns, window_costs_ns
+    from ied.bench.compute import WHOLE, WINDOWS, replay_speed, sample_costs_ns, window_costs_ns
 
     if part == Part.REPLAY:
         return [{"times_real_time": replay_speed(directory)}]
@@ -54,15 +54,15 @@ def _offline(part: Part, directory: Path) -> Rows:
 
 
 def _latency(directory: Path, trips: int, plot: Path | None) -> Rows:
-    from ied.lab.bench.latency import echo_for, measure
-    from ied.lab.bench.pattern import write_full_relay
-    from ied.lab.statistics import spread
+    from ied.bench.latency import echo_for, measure
+    from ied.bench.pattern import write_full_relay
+    from ied.statistics import spread
 
     # Repeats of the last state would keep the path warm, which a rare trip cannot count on.
     relay = write_full_relay(directory, goose={"first_repeat_ms": 1000})
     results = measure(*relay, trips)
     if plot:
-        from ied.lab.bench.chart import plot_latencies
+        from ied.bench.chart import plot_latencies
 
         plot_latencies(plot, results)
     spreads = {timings.program: spread(timings.latencies_us) for timings in results}
@@ -98,13 +98,13 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Measure how fast the relay is on this machine."""
-    from ied.lab import namespace
+    from ied.testset import namespace
 
     parts = [part for part in Part if part in (only or Part)]
     no_link = bool(_NEED_A_LINK & set(parts)) and not namespace.is_inside()
     if no_link and (status := namespace.run_inside(sys.argv[1:])) is not None:
         raise typer.Exit(status)
-    from ied.lab.bench.capacity import many_lines, start_up
+    from ied.bench.capacity import many_lines, start_up
 
     failed = False
     for part in parts:

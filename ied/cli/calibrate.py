@@ -16,11 +16,11 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Fit the autocorrelation locator's polynomial on simulated faults, and save it."""
-    from ied.analysis.location.calibration import save_calibration
-    from ied.lab.calibrating import calibrate
-    from ied.lab.simulator.files import blame
+    from ied.location.calibrating import calibrate
+    from ied.location.calibration import save_calibration
     from ied.settings.loader import load
     from ied.settings.scenario import Scenario
+    from ied.simulator.files import blame
 
     spare_inputs(output, scenario)
     loaded = load(Scenario, scenario, overrides or ())

@@ -9,15 +9,15 @@ from ied.cli.common import AsJson, emit, say, table
 from ied.errors import file_errors
 
 if TYPE_CHECKING:
-    from ied.lab.campaign.cases import Plan
-    from ied.lab.campaign.judge import Row
+    from ied.campaign.cases import Plan
+    from ied.campaign.judge import Row
 
 _FAILURES_SHOWN = 8
 
 
 def _show_case(plan: "Plan", number: int, directory: Path, as_json: bool) -> bool:
+    from ied.campaign.rerun import rerun
     from ied.daemon.log import renderer
-    from ied.lab.campaign.rerun import rerun
 
     render, failed = renderer(not as_json), False
     for row, events, stem in rerun(plan, number, directory):
@@ -38,7 +38,7 @@ def _run(plan: "Plan", numbers: list[int], jobs: int | None) -> "list[Row]":
     from rich.console import Console
     from rich.progress import track
 
-    from ied.lab.campaign.runner import run_cases
+    from ied.campaign.runner import run_cases
 
     cases = track(
         run_cases(plan, numbers, jobs),
@@ -52,7 +52,7 @@ def _run(plan: "Plan", numbers: list[int], jobs: int | None) -> "list[Row]":
 
 
 def _show_summary(rows: "list[Row]") -> None:
-    from ied.lab.campaign.results import grouped, summary
+    from ied.campaign.results import grouped, summary
 
     lines = list(summary(rows))
     keys = [key for key in lines[0] if key == "false_trips" or any(line[key] for line in lines)]
@@ -81,9 +81,9 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Run simulated cases through the relay, and count what it gets wrong."""
-    from ied.lab.campaign.cases import Plan
-    from ied.lab.campaign.results import shortfalls, summary, write_csv
-    from ied.lab.campaign.runner import select
+    from ied.campaign.cases import Plan
+    from ied.campaign.results import shortfalls, summary, write_csv
+    from ied.campaign.runner import select
 
     plan, started_s = Plan(campaign, seed), time.monotonic()
     numbers = select(plan, family, limit)
@@ -96,7 +96,7 @@ def command(
     rows = _run(plan, numbers, jobs)
     write_csv(directory / "cases.csv", rows)
     if plots:
-        from ied.lab.campaign.charts import plot_campaign
+        from ied.campaign.charts import plot_campaign
 
         plot_campaign(directory, rows)
     unmet, elapsed_s = list(shortfalls(plan.campaign, rows)), time.monotonic() - started_s

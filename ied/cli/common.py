@@ -25,7 +25,7 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON lines.")]
 
 
 def emit(event: str, level: str = "info", /, **fields: Any) -> None:
-    from ied.relay.events import make_event
+    from ied.events import make_event
 
     print(json.dumps(make_event(event, level) | fields), flush=True)
 

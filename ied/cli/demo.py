@@ -11,7 +11,7 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Show a relay and a test set on a private virtual link. No set-up, no root."""
-    from ied.lab import namespace
+    from ied.testset import namespace
 
     live = namespace.is_inside()
     if live:
@@ -22,7 +22,7 @@ def command(
         raise typer.Exit(status)
     else:
         how = "offline, since this system forbids network namespaces: the same engine, no link"
-    from ied.lab.demo import play
+    from ied.testset.demo import play
 
     if as_json:
         emit("demo", live=live, message=how)

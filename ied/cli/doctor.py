@@ -17,8 +17,8 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Check whether this machine and these settings are fit for the job."""
+    from ied.doctor import examine
     from ied.errors import InputError
-    from ied.lab.doctor import examine
 
     if not 0.05 <= seconds <= 3600:
         raise InputError(f"--seconds must be from 0.05 to 3600, not {seconds:g}")

@@ -9,7 +9,7 @@ from ied.cli.common import AsJson, Overrides, RemoteOffset, SettingsPath, emit, 
 from ied.errors import InputError
 
 if TYPE_CHECKING:
-    from ied.lab.testset.fire import Outcome
+    from ied.testset.fire import Outcome
 
 
 class Expect(StrEnum):
@@ -54,7 +54,7 @@ def show_outcome(outcome: "Outcome", as_json: bool) -> None:
 
 
 def _show_statistics(outcomes: "list[Outcome]", as_json: bool) -> None:
-    from ied.lab.statistics import spread
+    from ied.statistics import spread
 
     times = spread([o.trip_ms for o in outcomes if o.trip_ms is not None])
     counts = {
@@ -114,10 +114,10 @@ def command(
 ) -> None:
     """Publish Sampled Values, and time the GOOSE trip."""
     from ied.formats.model import gocb_ref
-    from ied.lab.testset.fire import Profile, TestSet
-    from ied.lab.testset.shots import load_shot
-    from ied.relay.player import Player
     from ied.settings.relay import load_settings
+    from ied.testset.fire import Profile, TestSet
+    from ied.testset.player import Player
+    from ied.testset.shots import load_shot
 
     loaded = load_settings(settings, overrides or ())
     if not (link := interface or loaded.network.interface):

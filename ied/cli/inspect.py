@@ -77,8 +77,8 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Show what a capture, a record, an SCL file or a live link holds."""
-    from ied.lab.inspection import inspect_file, inspect_link
-    from ied.lab.starter import starter_settings
+    from ied.inspection.findings import inspect_file, inspect_link
+    from ied.inspection.starter import starter_settings
 
     if file and not interface:
         found = inspect_file(file, encoding)

@@ -20,8 +20,8 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Find the distance to the fault, by every method that the data allow."""
-    from ied.analysis.location.calibration import load_calibration
-    from ied.analysis.location.records import open_native
+    from ied.location.calibration import load_calibration
+    from ied.location.records import open_native
     from ied.settings.relay import load_settings
 
     loaded = load_settings(settings, overrides or ())

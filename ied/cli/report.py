@@ -23,8 +23,8 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Write one self-contained HTML page on a disturbance."""
-    from ied.analysis.report.page import render
-    from ied.analysis.report.source import gather
+    from ied.report.page import render
+    from ied.report.source import gather
 
     output = output or Path(f"{record.stem}.html")
     if output.suffix.lower() not in (".html", ".htm"):  # and so it overwrites no record

@@ -68,8 +68,8 @@ def import_(
     as_json: AsJson = False,
 ) -> None:
     """Turn a vendor's SV and GOOSE control blocks into settings."""
-    from ied.lab.inspection import inspect_scl
-    from ied.lab.scl_import import imported_settings
+    from ied.inspection.findings import inspect_scl
+    from ied.inspection.scl_import import imported_settings
 
     if frequency_hz not in (None, 50, 60):
         raise InputError(f"--frequency-hz must be 50 or 60, not {frequency_hz}")

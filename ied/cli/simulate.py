@@ -21,8 +21,8 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Simulate fault transients, as a COMTRADE record or an SV capture."""
-    from ied.lab.simulator.files import simulate_file
     from ied.settings.relay import load_settings
+    from ied.simulator.files import simulate_file
 
     result = simulate_file(
         scenario, output, overrides or (), load_settings(settings) if settings else None

@@ -13,7 +13,7 @@ from typing import Any
 
 from ied.daemon import sockets
 from ied.errors import InputError, RunError
-from ied.relay.events import Event, make_event
+from ied.events import Event, make_event
 from ied.settings.relay import Settings
 
 _CLIENTS_MAX = 32

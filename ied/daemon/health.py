@@ -4,8 +4,8 @@ import os
 import time
 from collections.abc import Iterator
 
-from ied.relay.events import Event, make_event
-from ied.relay.loop import Loop, Snapshot, Stall
+from ied.daemon.loop import Loop, Snapshot, Stall
+from ied.events import Event, make_event
 
 _STALL_EVENT_INTERVAL_S = 1
 

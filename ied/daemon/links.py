@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 
+from ied.bus.port import Link, Port, Wanted, find_link, require_link
 from ied.errors import InputError, RunError
+from ied.events import Event, make_event
 from ied.formats.model import goose_inputs
-from ied.relay.events import Event, make_event
-from ied.relay.port import Link, Port, Wanted, find_link, require_link
 from ied.settings.relay import Settings
 
 _RING_SECONDS = 0.4  # of frames, for the time that the host stalls

@@ -12,7 +12,7 @@ from typing import Any
 import structlog
 
 from ied.errors import printable
-from ied.relay.events import Event, make_event
+from ied.events import Event, make_event
 
 CAPACITY = 2000  # lines; some megabytes at the most
 _LAST_TO_GO = {"status": 0, "operate": 2, "trip_reset": 2, "fault": 2, "trip": 3}

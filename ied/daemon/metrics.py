@@ -13,8 +13,9 @@ from prometheus_client.core import (
 )
 from prometheus_client.registry import Collector
 
-from ied.relay.events import ENDS, Event
-from ied.relay.loop import BUCKET_LIMITS_NS, Histogram, Snapshot
+from ied.daemon.loop import BUCKET_LIMITS_NS, Histogram, Snapshot
+from ied.events import Event
+from ied.relay.events import ENDS
 from ied.settings.relay import MODES, Settings
 from ied.settings.services import Metrics
 

@@ -7,8 +7,8 @@ import threading
 from collections.abc import Iterator
 from pathlib import Path
 
-from ied.relay.events import Event, make_event
-from ied.relay.loop import clock_error_us, lock_memory
+from ied.daemon.loop import clock_error_us, lock_memory
+from ied.events import Event, make_event
 from ied.settings.relay import Realtime
 
 _NOT_SYNCHRONISED = 0x20 | 0x1F  # and accuracy unspecified

@@ -4,9 +4,9 @@ import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 
+from ied.events import Event, make_event
 from ied.relay.archive import Archive
 from ied.relay.engine import Engine
-from ied.relay.events import Event, make_event
 from ied.relay.recording import Collector
 from ied.settings.relay import Recorder
 

@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING
 
 from ied.daemon.realtime import time_quality
 from ied.errors import InputError, RunError, file_errors
+from ied.events import Event, make_event
 from ied.formats import model
 from ied.relay.config import Feed
 from ied.relay.elements import pickup_a
 from ied.relay.engine import Engine
-from ied.relay.events import Event, make_event
 from ied.relay.kernel import choose_kernel
 from ied.settings.relay import MODES, Settings
 
 if TYPE_CHECKING:
-    from ied.daemon.mms.keeper import Keeper
+    from ied.daemon.mms.supervisor import Supervisor
     from ied.daemon.recorder import LiveRecorder
 
 
@@ -28,7 +28,7 @@ class Relay:
         self._commanded: dict[str, object] = {}  # keys of [ied]
         self._lost_before = 0
         self.recorder: LiveRecorder | None = None
-        self.mms: Keeper | None = None
+        self.mms: Supervisor | None = None
         self.engine = self.prepare(settings)
 
     @property
@@ -46,7 +46,7 @@ class Relay:
     def prepare(self, settings: Settings) -> Engine:
         """An engine for these settings. Whatever could refuse them does so here."""
         if settings.mms:
-            from ied.daemon.mms.keeper import require_library
+            from ied.daemon.mms.supervisor import require_library
 
             require_library(settings)
         if settings.recorder:
@@ -74,9 +74,9 @@ class Relay:
     def start_services(self) -> None:
         """They are slow to load, so protection starts first. A second of samples is kept."""
         if self.settings.mms and not self.mms:
-            from ied.daemon.mms.keeper import Keeper
+            from ied.daemon.mms.supervisor import Supervisor
 
-            self.mms = Keeper(self.settings, self._emit, self.obey)
+            self.mms = Supervisor(self.settings, self._emit, self.obey)
         if self.settings.recorder:
             from ied.daemon.recorder import LiveRecorder  # it brings numpy
 

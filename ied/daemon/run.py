@@ -10,16 +10,16 @@ from dataclasses import dataclass
 
 from ied.daemon import systemd
 from ied.daemon.control import ControlServer, Request
+from ied.daemon.discovery import Discovery
 from ied.daemon.health import Health
 from ied.daemon.links import Links
 from ied.daemon.log import Log
-from ied.daemon.lookout import Lookout
+from ied.daemon.loop import Loop
 from ied.daemon.process import check_reload, process_settings
 from ied.daemon.realtime import time_quality, tune
 from ied.daemon.relay import Relay, cautions, describe
 from ied.errors import InputError, RunError
-from ied.relay.events import Event, make_event
-from ied.relay.loop import Loop
+from ied.events import Event, make_event
 from ied.settings.relay import Settings
 
 POLL_S = 0.01
@@ -40,8 +40,8 @@ class Daemon:
         filed = load()
         self.shared = process_settings(filed)
         self._links = Links(filed, stack)
-        self._lookout = Lookout(filed)
-        stack.callback(self._lookout.close)
+        self._discovery = Discovery(filed)
+        stack.callback(self._discovery.close)
         self._control = ControlServer(self.shared, self._answer)
         stack.callback(self._control.close)
         senders = [[self._links.senders[n] for n in s.network.goose_interfaces] for s in filed]
@@ -57,7 +57,7 @@ class Daemon:
             _Chore(0, lambda: self.health.poll(log.lost)),
             _Chore(0, self._control.poll),
             _Chore(0.1, self._links.supervise),
-            _Chore(0.3, self._lookout.look, time.monotonic() + 0.2),
+            _Chore(0.3, self._discovery.look, time.monotonic() + 0.2),
             _Chore(10, self._update_time_quality),
         ]
         self._add_services(stack)
@@ -106,7 +106,7 @@ class Daemon:
     def _drain(self) -> None:
         for relay in self._relays:
             for event in (events := relay.collect()):
-                self._lookout.notice(event)
+                self._discovery.notice(event)
                 self.log.emit(event)
             if relay.recorder:
                 relay.recorder.poll(events)
@@ -141,7 +141,7 @@ class Daemon:
         for k, engine in engines.items():
             self.loop.replace(k, engine)
             self._drain()
-            self._lookout.follow(new[k])
+            self._discovery.follow(new[k])
             try:
                 self._relays[k].adopt(new[k], engine)
             except InputError as error:  # the folder of records has gone since it was checked

@@ -1,1 +1,1 @@
-"""The one place that touches the C core: settings go in, events come out."""
+"""The protection engine from Python: settings and samples go in, events and signals come out."""

@@ -7,9 +7,9 @@ from itertools import count
 from pathlib import Path
 
 from ied.errors import file_errors
+from ied.events import Event, make_event
 from ied.formats.comtrade.write import Recording, write_record
 from ied.formats.model import record_stem_pattern
-from ied.relay.events import Event, make_event
 from ied.settings.relay import Recorder
 
 

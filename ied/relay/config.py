@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from ied.formats import model
+from ied.native import CData, ffi, lib
 from ied.relay.elements import protection_config
-from ied.relay.native import CData, ffi, lib
 from ied.settings.bus import End, GooseInput, Source
 from ied.settings.fields import mac_bytes
 from ied.settings.relay import Settings

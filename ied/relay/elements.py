@@ -4,8 +4,8 @@ import math
 from typing import Any
 
 from ied.formats.model import ELEMENTS, enabled_elements
+from ied.native import lib
 from ied.relay.kernel import choose_kernel
-from ied.relay.native import lib
 from ied.settings.fields import KeyProblem
 from ied.settings.line import peak_v, sequences
 from ied.settings.protection import CURVES, Distance, Line, Overcurrent

@@ -1,8 +1,9 @@
 """One relay's engine. A `Replay` or a live `Loop` drives it."""
 
+from ied.events import Event
+from ied.native import drain, ffi, lib
 from ied.relay.config import MOD_BITS, Feed, engine_config
-from ied.relay.events import Event, Translator
-from ied.relay.native import drain, ffi, lib
+from ied.relay.events import Translator
 from ied.settings.relay import Settings
 
 

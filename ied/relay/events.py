@@ -1,31 +1,20 @@
 """The engine's events and status, as the dicts that go into the log."""
 
 import math
-import time
 from collections.abc import Iterable
-from datetime import UTC, datetime, timedelta
-from typing import Any
 
+from ied.events import Event, make_event
 from ied.formats.model import ELEMENTS, enabled_elements, goose_inputs
+from ied.location.phasors import Phasors, best_distance
+from ied.native import CData, enum_name, lib
 from ied.relay import causes
 from ied.relay.config import INPUTS, MOD_BITS, OUTPUTS, Feed
-from ied.relay.distance import Phasors, best_distance
 from ied.relay.elements import pickup_a
-from ied.relay.native import CData, enum_name, lib
 from ied.settings.relay import Settings
-
-Event = dict[str, Any]
 
 ENDS = ("local", "remote")
 _ELEMENT_NAMES = tuple(ELEMENTS)
 _MODES = {bits: name for name, bits in MOD_BITS.items()}
-_EPOCH = datetime.fromtimestamp(0, UTC)
-
-
-def make_event(event: str, level: str = "info", utc_ns: int | None = None, **fields: Any) -> Event:
-    moment = _EPOCH + timedelta(microseconds=(time.time_ns() if utc_ns is None else utc_ns) // 1000)
-    stamp = moment.isoformat(timespec="microseconds").replace("+00:00", "Z")
-    return {"event": event, "level": level, "timestamp": stamp, **fields}
 
 
 def phase_letters(bits: int) -> str:

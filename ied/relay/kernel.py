@@ -1,7 +1,7 @@
 """Which instruction set computes the BWMC."""
 
 from ied.errors import InputError
-from ied.relay.native import enum_name, lib
+from ied.native import enum_name, lib
 
 
 def available_kernels() -> dict[str, int]:

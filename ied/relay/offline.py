@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
+from ied.events import Event, make_event
 from ied.formats.frame import Frame
 from ied.formats.frames import Frames
 from ied.formats.waveforms import Floats, Waveforms
+from ied.native import CData, drain, ffi, lib
 from ied.relay.engine import Engine
-from ied.relay.events import Event, make_event
-from ied.relay.native import CData, drain, ffi, lib
 
 
 def frame_batch(frames: Frames) -> CData:

@@ -6,15 +6,15 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from ied.events import Event
 from ied.formats.comtrade.header import header_text
 from ied.formats.comtrade.record import Record
 from ied.formats.comtrade.write import Recording, Trace
 from ied.formats.model import ELEMENTS, SIGNAL_MASKS, enabled_elements, goose_inputs
 from ied.formats.waveforms import COLUMNS, Floats
+from ied.native import ffi, lib
 from ied.relay.config import INPUTS, OUTPUTS
 from ied.relay.engine import Engine
-from ied.relay.events import Event
-from ied.relay.native import ffi, lib
 from ied.settings.relay import Settings
 
 LONGEST_S = 60  # a disturbance that lasts longer goes on in the next record

@@ -42,11 +42,12 @@ static bool same_distance(struct alignment *a)
     return fabs(a->shift_ns) < a->period_ns / 2 + uncertainty_ns(&a->trusted, count);
 }
 
-static bool same_angle(const struct alignment *a, const struct agreement *agreement)
+static bool same_angle(const struct alignment *a, const struct wiring_check *wiring_check)
 {
-    int quantity = isnan(agreement->angle[BY_VOLTAGE] - a->trusted_angle[BY_VOLTAGE]) ? BY_CURRENT
-                                                                                      : BY_VOLTAGE;
-    double turned = remainder(agreement->angle[quantity] - a->trusted_angle[quantity], 2 * M_PI);
+    int quantity = isnan(wiring_check->angle[BY_VOLTAGE] - a->trusted_angle[BY_VOLTAGE])
+                       ? BY_CURRENT
+                       : BY_VOLTAGE;
+    double turned = remainder(wiring_check->angle[quantity] - a->trusted_angle[quantity], 2 * M_PI);
     /* A jump of a whole cycle would not show in the angle. */
     double cycles = a->shift_ns / (a->cycle * a->period_ns);
     return fabs(turned) < M_PI / a->cycle &&
@@ -88,15 +89,15 @@ bool alignment_check(struct alignment *a, const struct instant *instant)
     return a->state == ALIGNED || (a->state == VERIFYING && same_distance(a));
 }
 
-void alignment_cycle(struct alignment *a, const struct agreement *agreement)
+void alignment_cycle(struct alignment *a, const struct wiring_check *wiring_check)
 {
     if (a->recent.count < a->cycle)
         return;
-    if (a->state == ALIGNED || same_distance(a) || same_angle(a, agreement)) {
+    if (a->state == ALIGNED || same_distance(a) || same_angle(a, wiring_check)) {
         a->state = ALIGNED;
         a->trusted = a->recent;
         for (int quantity = 0; quantity < QUANTITIES; quantity++)
-            a->trusted_angle[quantity] = agreement->angle[quantity];
+            a->trusted_angle[quantity] = wiring_check->angle[quantity];
     } else {
         a->state = JUMPED;
     }

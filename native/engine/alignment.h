@@ -7,8 +7,8 @@
  * So does a new route, which is told apart by the angle between the ends being what it was.
  */
 #pragma once
-#include "engine/agreement.h"
 #include "engine/cursor.h"
+#include "engine/wiring.h"
 
 struct arrivals {
     int count;
@@ -34,5 +34,5 @@ void alignment_break(struct alignment *alignment);
 /* False if the instant's two samples may not belong together. */
 bool alignment_check(struct alignment *alignment, const struct instant *instant);
 
-/* `agreement` has just completed a cycle of checked instants. */
-void alignment_cycle(struct alignment *alignment, const struct agreement *agreement);
+/* `wiring_check` has just completed a cycle of checked instants. */
+void alignment_cycle(struct alignment *alignment, const struct wiring_check *wiring_check);

@@ -58,7 +58,7 @@ static bool init_ends(struct engine *e)
     e->alignment =
         (struct alignment){.period_ns = 1e9 / config->sample_rate_hz, .cycle = (int)lrint(cycle)};
     alignment_forget(&e->alignment);
-    agreement_init(&e->agreement, e->alignment.cycle, config->rated_current_a);
+    wiring_check_init(&e->wiring_check, e->alignment.cycle, config->rated_current_a);
     e->wiring = condition(EVENT_WIRING, 0, CAUSE_NONE);
     return true;
 }
@@ -88,7 +88,7 @@ struct engine *engine_create(const struct engine_config *config)
         return NULL;
     e->config = *config;
     e->timeout_ns = config->channel_delay_ns + SILENCE_NS;
-    e->excused_ns = LONG_AGO;
+    e->host_drop_ns = LONG_AGO;
     e->reporter.clocks = &e->clocks;
     for (int id = 0; id < INPUT_COUNT; id++) {
         e->input[id] = (struct input){.config = &e->config.input[id], .cause = CAUSE_STARTING};
@@ -244,9 +244,9 @@ void engine_stop(struct engine *e, const struct clocks *clocks)
     publisher_update(&e->publisher, &last, clocks);
 }
 
-void engine_excuse(struct engine *e, int64_t until_ns)
+void engine_note_host_drop(struct engine *e, int64_t until_ns)
 {
-    e->excused_ns = until_ns;
+    e->host_drop_ns = until_ns;
 }
 
 void engine_status(const struct engine *e, struct engine_status *status)
@@ -273,7 +273,7 @@ void engine_status(const struct engine *e, struct engine_status *status)
         status->input[id] = e->input[id].cause;
     memcpy(status->output, e->outputs.bits, sizeof status->output);
     memcpy(status->quality, e->outputs.quality, sizeof status->quality);
-    memcpy(status->difference_a, e->agreement.difference_a, sizeof status->difference_a);
+    memcpy(status->difference_a, e->wiring_check.difference_a, sizeof status->difference_a);
 }
 
 bool engine_command(struct engine *e, struct command command)

@@ -74,7 +74,7 @@ int64_t engine_tick(struct engine *engine, const struct clocks *clocks);
 void engine_rehearse(struct engine *engine);
 
 /* This host dropped frames up to this time, so silence until then is not the publisher's. */
-void engine_excuse(struct engine *engine, int64_t until_ns);
+void engine_note_host_drop(struct engine *engine, int64_t until_ns);
 
 void engine_status(const struct engine *engine, struct engine_status *status);
 

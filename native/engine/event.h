@@ -40,7 +40,7 @@ enum event_kind {
     EVENT_FALLBACK,   /* subject: an element; code: an `enum voltage_use` */
     EVENT_FAULT,      /* phases: with PHASE_N for ground; code: the ends whose phasors are known */
     EVENT_SWING,      /* code: whether there is one */
-    EVENT_WIRING,     /* code: see agreement.h */
+    EVENT_WIRING,     /* code: see wiring.h */
     EVENT_INPUT,      /* subject: an input; code: its value */
     EVENT_MOD,        /* code: Mod; subject: LPHD.Sim */
 };

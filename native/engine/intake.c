@@ -56,7 +56,7 @@ static bool take_sv(struct engine *e, const struct envelope *envelope,
         if (placed)
             tracks_advance(e, clocks->bus_ns);
     }
-    return counted && measurands_are_stirring(&e->local);
+    return counted && measurands_see_disturbance(&e->local);
 }
 
 static void report_input(struct engine *e, int id)
@@ -113,11 +113,11 @@ static bool offer_sv(const struct subscriber *subscribers, size_t count,
     uint64_t sieve = count == 1 ? UINT64_MAX : 0;
     for (unsigned k = 0; count > 1 && k < message->count; k++)
         sieve |= sieve_of(message->asdu[k].sv_id);
-    bool stirring = false;
+    bool disturbed = false;
     for (size_t k = 0; k < count; k++)
         if (subscribers[k].sieve & sieve)
-            stirring |= take_sv(subscribers[k].engine, envelope, message, clocks);
-    return stirring;
+            disturbed |= take_sv(subscribers[k].engine, envelope, message, clocks);
+    return disturbed;
 }
 
 bool engines_frame(const struct subscriber *subscribers, size_t count, struct span frame,
@@ -185,7 +185,7 @@ void intake_supervise(struct engine *e)
 
     for (int end = 0; end < e->config.end_count; end++) {
         const struct subscription *s = &e->end[end];
-        if (now_ns - most(s->stream.heard_ns, e->excused_ns) <= e->timeout_ns)
+        if (now_ns - most(s->stream.heard_ns, e->host_drop_ns) <= e->timeout_ns)
             continue;
         silent++;
         enum cause cause = subscription_silence(s, now_ns);
@@ -200,7 +200,7 @@ void intake_supervise(struct engine *e)
         alignment_forget(&e->alignment);
 
     for (int id = 0; id < INPUT_COUNT; id++)
-        if (e->config.input[id].source.name.size && now_ns - e->excused_ns > e->timeout_ns) {
+        if (e->config.input[id].source.name.size && now_ns - e->host_drop_ns > e->timeout_ns) {
             input_supervise(&e->input[id], now_ns);
             report_input(e, id);
         }

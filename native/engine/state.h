@@ -39,13 +39,13 @@ struct summary {
 struct engine {
     struct clocks clocks;
     int64_t timeout_ns; /* of a silent stream */
-    int64_t started_ns, excused_ns;
+    int64_t started_ns, host_drop_ns;
     struct subscription end[END_COUNT];
     struct condition stream_state[END_COUNT], voltage_state[END_COUNT];
     struct meter meter[END_COUNT];
     struct track track[END_COUNT];
     struct alignment alignment;
-    struct agreement agreement;
+    struct wiring_check wiring_check;
     struct condition wiring;
     struct stage stage[ELEMENT_COUNT];
     struct measurands local;

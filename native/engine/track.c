@@ -59,10 +59,10 @@ static struct doubt doubt_about_pairing(struct engine *e, const struct instant *
 
 static void compare_ends(struct engine *e, const struct sample *sample, double time_s, bool trusted)
 {
-    if (!agreement_add(&e->agreement, sample, trusted))
+    if (!wiring_check_add(&e->wiring_check, sample, trusted))
         return;
-    alignment_cycle(&e->alignment, &e->agreement);
-    condition_change(&e->wiring, &e->reporter, CAUSE_NONE, e->agreement.wiring, time_s, NAN);
+    alignment_cycle(&e->alignment, &e->wiring_check);
+    condition_change(&e->wiring, &e->reporter, CAUSE_NONE, e->wiring_check.wiring, time_s, NAN);
 }
 
 /*
@@ -111,15 +111,16 @@ static void pass_on(struct engine *e, struct track *t, const struct instant *ins
     if (broken) {
         t->lost += (uint64_t)most(instant->missing, 0);
         if (two_ended)
-            agreement_restart(&e->agreement);
+            wiring_check_restart(&e->wiring_check);
     }
     if (doubt.cause) {
         decide_block(e, feed_of(t), doubt.cause, doubt.end, time_s, doubt.figure, true);
     } else {
         if (t->unbroken && broken)
-            decide_block(
-                e, feed_of(t), t->taken_ns <= e->excused_ns ? CAUSE_HOST_DROP : CAUSE_SAMPLES_LOST,
-                END_COUNT, time_s, instant->missing > 0 ? (double)instant->missing : NAN, true);
+            decide_block(e, feed_of(t),
+                         t->taken_ns <= e->host_drop_ns ? CAUSE_HOST_DROP : CAUSE_SAMPLES_LOST,
+                         END_COUNT, time_s, instant->missing > 0 ? (double)instant->missing : NAN,
+                         true);
         else if (t->unbroken)
             bridge(e, t, &sample, instant);
         decide_sample(e, feed_of(t), &sample, instant->index, true);
@@ -161,7 +162,7 @@ void tracks_supervise(struct engine *e)
 {
     for (int k = 0; k < e->config.end_count; k++) {
         struct track *t = &e->track[k];
-        if (e->clocks.bus_ns - most(t->taken_ns, e->excused_ns) <= e->timeout_ns)
+        if (e->clocks.bus_ns - most(t->taken_ns, e->host_drop_ns) <= e->timeout_ns)
             continue;
         struct doubt doubt = doubt_about_silence(e, t);
         /* A stream that has just come back gets the whole timeout to find its partner. */
@@ -176,6 +177,6 @@ void tracks_supervise(struct engine *e)
         /* If the counter resumes where it stopped, the windows are still good. */
         decide_block(e, feed_of(t), doubt.cause, doubt.end, NAN, doubt.figure, false);
         if (k == END_REMOTE)
-            agreement_restart(&e->agreement);
+            wiring_check_restart(&e->wiring_check);
     }
 }

@@ -6,8 +6,8 @@
 #include <string.h>
 
 #include "engine/queue.h"
+#include "live/busy_poll.h"
 #include "live/clock.h"
-#include "live/vigil.h"
 #include "live/worker.h"
 #include "signal/memory.h"
 
@@ -33,7 +33,7 @@ struct loop {
     struct clocks clocks;
     int64_t due_ns;
     int64_t rehearsal_ns;
-    struct vigil vigil;
+    struct busy_poll busy_poll;
     struct stall stall; /* the one being worked off */
     struct queue *stalls;
     struct loop_status status;
@@ -143,7 +143,7 @@ static void note_stall(struct loop *l, bool stalled, bool after_drops)
     for (size_t k = 0; (begins || after_drops) && k < l->config.port_count; k++)
         dropped += port_drops(l->ports[k]);
     for (size_t k = 0; dropped && k < l->config.relay_count; k++)
-        engine_excuse(l->relays[k].engine, l->clocks.now_ns);
+        engine_note_host_drop(l->relays[k].engine, l->clocks.now_ns);
     l->status.kernel_drops += dropped;
     l->stall.dropped += dropped;
     if (stalled || dropped) {
@@ -157,10 +157,10 @@ static void process(struct loop *l, struct port *port, const struct port_frame *
 {
     struct clocks *c = &l->clocks;
     c->bus_ns = steady_arrival_ns(frame->stamp_utc_ns, c->utc_ns, c->now_ns, c->bus_ns);
-    bool stirring = engines_frame(l->relays, l->engine_count, frame->bytes, frame->stripped_tci, c,
-                                  &l->status.counts);
+    bool disturbed = engines_frame(l->relays, l->engine_count, frame->bytes, frame->stripped_tci, c,
+                                   &l->status.counts);
     port_release(port);
-    if (vigil_frame(&l->vigil, stirring, c->now_ns))
+    if (busy_poll_frame(&l->busy_poll, disturbed, c->now_ns))
         l->rehearsal_ns = c->now_ns;
 
     int64_t done_ns = clock_ns(CLOCK_MONOTONIC);
@@ -179,8 +179,8 @@ static void idle(struct loop *l)
     if (now_ns >= l->rehearsal_ns) {
         l->rehearsal_ns = now_ns + REHEARSE_EVERY_NS;
         rehearse(l);
-    } else if (l->config.wait == WAIT_SPIN ||
-               (l->config.wait == WAIT_SLEEP_WHILE_CALM && vigil_holds(&l->vigil, now_ns))) {
+    } else if (l->config.wait == WAIT_SPIN || (l->config.wait == WAIT_SLEEP_WHILE_CALM &&
+                                               busy_poll_holds(&l->busy_poll, now_ns))) {
         spin_hint();
     } else {
         ports_wait(l->ports, l->config.port_count, l->due_ns - now_ns);

@@ -8,8 +8,8 @@ import pytest
 from pydantic import BaseModel
 
 from ied.formats.model import ELEMENTS
+from ied.native import ffi, lib
 from ied.relay import causes
-from ied.relay.native import ffi, lib
 from ied.settings.relay import Settings
 from tests.support.files import ROOT, ied_command, json_lines
 

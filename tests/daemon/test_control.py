@@ -11,7 +11,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from ied.daemon import systemd
 from ied.daemon.client import ask
 from ied.errors import InputError, RunError
-from ied.lab.child import RelayProcess
+from ied.testset.child import RelayProcess
 from tests.support.bus import frames_of, make_settings, streams
 from tests.support.files import ied_command, json_lines
 from tests.support.link import Sniffer, eventually, next_status, send, settings_file, start_relay

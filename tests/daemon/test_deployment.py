@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from ied.lab.doctor import host
+from ied.doctor import host
 from ied.settings.relay import Realtime
 from tests.support.bus import make_settings
 from tests.support.files import ROOT, ied_command, json_lines, tool

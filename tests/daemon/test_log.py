@@ -2,7 +2,7 @@ import json
 import os
 
 from ied.daemon.log import Log, renderer
-from ied.relay.events import make_event
+from ied.events import make_event
 
 
 def test_a_stalled_reader_loses_trips_last_and_hears_how_many():

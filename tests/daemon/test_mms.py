@@ -19,7 +19,7 @@ from open61850.mms.model import compare
 from open61850.mms.pdu import ObjectName
 from open61850.mms.reference import to_object_name
 
-from ied.lab.rig import CONDUCTORS
+from ied.testset.example import CONDUCTORS
 from tests.support.bus import frames_of, make_settings, streams
 from tests.support.files import ied_command
 from tests.support.link import Sniffer, eventually, next_status, send, settings_file, start_relay

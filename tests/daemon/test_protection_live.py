@@ -11,7 +11,7 @@ from pyroute2 import IPRoute
 
 from ied.formats.comtrade.record import read_record
 from ied.formats.sv_frames import schedule, streams_for
-from ied.lab.child import RelayProcess
+from ied.testset.child import RelayProcess
 from tests.support.bus import frames_of, make_settings, streams, without
 from tests.support.files import tool
 from tests.support.link import VethPair, send, set_link, settings_file, start_relay

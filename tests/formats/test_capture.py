@@ -11,7 +11,7 @@ from scapy.utils import RawPcapReader
 
 import ied
 from ied.formats.capture import read_batches, read_frames, write_frames
-from ied.lab.inspection import inspect_file
+from ied.inspection.findings import inspect_file
 from tests.support.bus import during, frames_of, make_settings, streams, without
 from tests.support.files import sample, tool, tshark
 

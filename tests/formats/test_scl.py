@@ -10,8 +10,8 @@ import ied
 from ied.errors import InputError
 from ied.formats.model import goose_members
 from ied.formats.scl.export import cid
-from ied.lab.inspection import inspect_file, inspect_scl
-from ied.lab.scl_import import imported_settings
+from ied.inspection.findings import inspect_file, inspect_scl
+from ied.inspection.scl_import import imported_settings
 from tests.support.bus import make_settings
 from tests.support.files import CONFIG, ied_command, json_lines, sample
 

@@ -5,12 +5,12 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "bench/yardstick.h"
 #include "engine/publisher.h"
 #include "engine/report.h"
-#include "lab/yardstick.h"
+#include "live/busy_poll.h"
 #include "live/clock.h"
 #include "live/histogram.h"
-#include "live/vigil.h"
 #include "signal/metric.h"
 
 static void kernels_match_plain_c(void)
@@ -100,16 +100,16 @@ static void durations_land_in_their_buckets(void)
     }
 }
 
-static void a_vigil_ends_in_silence_and_noise_cannot_prolong_it(void)
+static void a_busy_poll_window_ends_in_silence_and_noise_cannot_prolong_it(void)
 {
-    struct vigil v = {0};
-    assert(!vigil_frame(&v, false, SECOND) && !vigil_holds(&v, SECOND));
-    assert(vigil_frame(&v, true, SECOND) && vigil_holds(&v, SECOND + MS / 2));
-    assert(!vigil_holds(&v, SECOND + MS));
+    struct busy_poll v = {0};
+    assert(!busy_poll_frame(&v, false, SECOND) && !busy_poll_holds(&v, SECOND));
+    assert(busy_poll_frame(&v, true, SECOND) && busy_poll_holds(&v, SECOND + MS / 2));
+    assert(!busy_poll_holds(&v, SECOND + MS));
     int awake = 0;
     for (int64_t now_ns = 2 * SECOND; now_ns < 3 * SECOND; now_ns += SECOND / 4000) {
-        awake += vigil_holds(&v, now_ns);
-        vigil_frame(&v, true, now_ns);
+        awake += busy_poll_holds(&v, now_ns);
+        busy_poll_frame(&v, true, now_ns);
     }
     assert(awake > 4000 / 5 && awake < 4000 / 3);
 }
@@ -122,7 +122,7 @@ int main(void)
     the_queue_keeps_order_between_threads();
     arrival_times_ignore_clock_steps();
     durations_land_in_their_buckets();
-    a_vigil_ends_in_silence_and_noise_cannot_prolong_it();
+    a_busy_poll_window_ends_in_silence_and_noise_cannot_prolong_it();
     puts("core ok");
     return 0;
 }

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import ied
+from ied.campaign.cases import Plan
+from ied.campaign.judge import attempts, run_relay
 from ied.formats.comtrade.write import Recording, line_traces, write_record
-from ied.lab.campaign.cases import Plan
-from ied.lab.campaign.judge import attempts, run_relay
 from tests.support.bus import Run, during, frames_of, make_settings, streams, without
 from tests.support.files import CONFIG, sample
 from tests.support.power import (

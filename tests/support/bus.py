@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ied.bus.wire import Decoder
 from ied.formats.frames import Frames
 from ied.relay.config import Feed
 from ied.relay.engine import Engine
 from ied.relay.offline import Replay
-from ied.relay.wire import Decoder
 from ied.settings.loader import check, put
 from ied.settings.relay import Settings
 

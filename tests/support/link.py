@@ -9,11 +9,11 @@ from itertools import count
 import tomli_w
 from pyroute2 import IPRoute
 
+from ied.bus.wire import Decoder, GooseFrame
 from ied.formats.frames import Frames
-from ied.lab import namespace
-from ied.lab.child import RelayProcess
-from ied.relay.player import Player
-from ied.relay.wire import Decoder, GooseFrame
+from ied.testset import namespace
+from ied.testset.child import RelayProcess
+from ied.testset.player import Player
 
 _numbers = count()
 

@@ -5,12 +5,12 @@ import math
 
 import numpy as np
 
+from ied.campaign.judge import run_relay
 from ied.formats.waveforms import Waveforms
-from ied.lab.campaign.judge import run_relay
-from ied.lab.simulator.measure import Simulation
 from ied.settings.loader import load
 from ied.settings.network import SEQUENCE_KEYS
 from ied.settings.scenario import Scenario
+from ied.simulator.measure import Simulation
 from tests.support.bus import SHIFTS, make_settings
 from tests.support.files import CONFIG
 

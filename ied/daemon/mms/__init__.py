@@ -1,1 +1,1 @@
-"""The MMS server. The daemon runs `keeper`, which looks after the server's own process."""
+"""The MMS server. The daemon runs `supervisor`, which looks after the server's own process."""

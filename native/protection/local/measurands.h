@@ -65,7 +65,7 @@ static inline bool measurands_are_ready(const struct measurands *m)
 }
 
 /* The first sample or two that depart from a calm past. It may be a fault, or nothing. */
-static inline bool measurands_are_stirring(const struct measurands *m)
+static inline bool measurands_see_disturbance(const struct measurands *m)
 {
     return (m->despike.holding || m->moved_for > 0) && m->calm_for > m->config.cycle;
 }

@@ -31,19 +31,19 @@ static struct increments increments(const struct stages *s)
                            .remote = now[REMOTE] + past_value(then, REMOTE)};
     d.compensated = d.raw = d.local + d.remote;
     d.through = (d.local - d.remote) / 2;
-    if (s->zone.voltage_age > s->cycle / 2 + 16) {
+    if (s->estimate.voltage_age > s->cycle / 2 + 16) {
         d.compensated = now[COMPENSATED] + past_value(then, COMPENSATED);
         d.local_v = now[LOCAL_V] + past_value(then, LOCAL_V);
         d.remote_v = now[REMOTE_V] + past_value(then, REMOTE_V);
-        d.through =
-            quad_pick(s->zone.voltage_usable, now[THROUGH] + past_value(then, THROUGH), d.through);
+        d.through = quad_pick(s->estimate.voltage_usable, now[THROUGH] + past_value(then, THROUGH),
+                              d.through);
     }
     return d;
 }
 
 static quad correlate(struct stages *s, const struct increments *d)
 {
-    quad half = quad_pick(s->zone.voltage_usable, d->compensated, d->raw) / 2;
+    quad half = quad_pick(s->estimate.voltage_usable, d->compensated, d->raw) / 2;
     quad ends[END_COUNT] = {d->through + half, d->through - half}, coefficient;
     struct lanes lanes;
     memcpy(&lanes, ends, sizeof lanes);
@@ -57,22 +57,22 @@ static quad correlate(struct stages *s, const struct increments *d)
 static void watch_through_current(struct stages *s, const struct increments *d)
 {
     struct onset *o = &s->onset;
-    const quad difference = quad_pick(s->zone.voltage_usable, o->compensated_peak, o->raw_peak);
+    const quad difference = quad_pick(s->estimate.voltage_usable, o->compensated_peak, o->raw_peak);
     const quad least =
         quad_max(quad_of(s->config.pickup_a), THROUGH_SIGMAS * o->baseline.rms[THROUGH_NOISE]);
     const quad through = quad_abs(d->through);
-    const quad through_a = s->zone.through_a;
+    const quad through_a = s->estimate.through_a;
 
     quad_mask begins =
         (through > least) & (difference < 1.2f * through) &
         (quad_min(o->end_peak[END_LOCAL], o->end_peak[END_REMOTE]) > 0.25f * through) &
         -baseline_is_known(&o->baseline);
     /* A relay that starts in mid-fault saw no beginning, but sees the offset that saturates. */
-    if (s->zone.age < 2 * s->cycle)
+    if (s->estimate.age < 2 * s->cycle)
         begins |=
             (through_a > SATURATING_PU * s->config.rated_a) & (o->through_peak > 0.25f * through_a);
     o->calm_a +=
-        (through_a - o->calm_a) / (s->zone.age <= s->cycle + 2 ? 1 : CALM_CYCLES * s->cycle) +
+        (through_a - o->calm_a) / (s->estimate.age <= s->cycle + 2 ? 1 : CALM_CYCLES * s->cycle) +
         1e-9f;
     const quad_mask raised = through_a > 1.25f * o->calm_a + 0.7f * s->config.pickup_a;
     const quad_mask goes_on = (o->external_for > 0) & -(quad_bits(raised) != 0);
@@ -85,14 +85,14 @@ static void watch_through_current(struct stages *s, const struct increments *d)
 static quad_mask exceeds_capacitance(struct stages *s, const struct increments *d, quad pickup)
 {
     struct onset *o = &s->onset;
-    const struct zone *z = &s->zone;
-    const quad_mask closing = quad_spread(-z->since_dead) > -3 * s->cycle;
+    const struct estimate *line = &s->estimate;
+    const quad_mask closing = quad_spread(-line->since_dead) > -3 * s->cycle;
     const quad swing = quad_pick(closing, quad_of(CHARGE_SWING_ON_CLOSING), quad_of(CHARGE_SWING));
     const quad total = history_row(&s->history, 0)[LOCAL] + history_row(&s->history, 0)[REMOTE];
     const quad least = quad_max(pickup, NOISE_SIGMAS * o->baseline.rms[RAW_NOISE]);
     /* A short line rings faster than it is sampled, so the sum of its samples wanders. */
     const quad aliased = quad_pick(closing, 0.5f * o->raw_peak, quad_of(0));
-    return (quad_abs(o->charge) > swing * z->charging_a + 0.25f * least + aliased) &
+    return (quad_abs(o->charge) > swing * line->charging_a + 0.25f * least + aliased) &
            (o->charge * d->raw > 0) & (quad_min(quad_abs(d->raw), quad_abs(total)) > least);
 }
 
@@ -111,8 +111,9 @@ static quad_mask exceeds_model(struct stages *s, const struct increments *d, qua
     quad_mask carries = quad_abs(now[LOCAL]) + quad_abs(now[REMOTE]) > 0.05f * pickup;
     carries[3] = carries[0] & carries[1] & carries[2];
     /* A failing VT changes the compensated difference, but not the measured one. */
-    return s->zone.voltage_usable & carries & (quad_spread(-s->zone.since_dead) < -s->cycle) &
-           (o->raw_peak > 0.7f * pickup) & (left > quad_hypot(least, error + reactor));
+    return s->estimate.voltage_usable & carries &
+           (quad_spread(-s->estimate.since_dead) < -s->cycle) & (o->raw_peak > 0.7f * pickup) &
+           (left > quad_hypot(least, error + reactor));
 }
 
 static void follow(struct stages *s, const struct increments *d)
@@ -140,7 +141,8 @@ static quad_mask both_ends_feed(const struct stages *s)
     const quad weaker = quad_min(quad_abs(now[LOCAL]), quad_abs(now[REMOTE]));
     const quad sum = quad_abs(now[LOCAL] + now[REMOTE]);
     return (now[LOCAL] * now[REMOTE] > 0) & (weaker > 0.12f * sum) &
-           (sum > 1.5f * s->zone.through_a) & (weaker > s->config.pickup_a + s->zone.charging_a);
+           (sum > 1.5f * s->estimate.through_a) &
+           (weaker > s->config.pickup_a + s->estimate.charging_a);
 }
 
 /* Later in an external fault: saturation upsets one end, but a new fault moves both inwards. */
@@ -156,7 +158,7 @@ static quad_mask both_ends_jump(const struct stages *s, const struct increments 
 unsigned onset_judge(struct stages *s, quad coefficient)
 {
     struct onset *o = &s->onset;
-    if (s->zone.age <= s->cycle / 2 + 2)
+    if (s->estimate.age <= s->cycle / 2 + 2)
         return 0;
     const struct increments d = increments(s);
     const quad on_increments = correlate(s, &d);
@@ -166,8 +168,8 @@ unsigned onset_judge(struct stages *s, quad coefficient)
         return 0;
 
     const quad_mask external = onset_external(o) & ~quad_from_bits(s->operated);
-    const quad size = quad_abs(quad_pick(s->zone.voltage_usable, d.compensated, d.raw));
-    const quad peak = quad_pick(s->zone.voltage_usable, o->compensated_peak, o->raw_peak);
+    const quad size = quad_abs(quad_pick(s->estimate.voltage_usable, d.compensated, d.raw));
+    const quad peak = quad_pick(s->estimate.voltage_usable, o->compensated_peak, o->raw_peak);
     const quad_mask above =
         (exceeds_capacitance(s, &d, s->pickup_a) | exceeds_model(s, &d, s->pickup_a)) &
         (size > DOMINANCE * quad_top(quad_pick(external, quad_of(0), peak)));

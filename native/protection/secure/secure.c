@@ -73,7 +73,7 @@ void secure_restart(struct secure *s)
     s->restarted = true;
     despike_restart(&s->despike);
     t->oscillator.place = 0;
-    t->zone = (struct zone){.voltage_use = t->zone.voltage_use};
+    t->estimate = (struct estimate){.voltage_use = t->estimate.voltage_use};
     t->onset = (struct onset){.baseline.block = (int)ceilf(t->cycle / 8)};
     t->sustained = (struct sustained){0};
     t->operated = 0;
@@ -88,12 +88,12 @@ static void smooth_and_compensate(struct secure *s, const struct despike_row *ro
     for (int k = 0; k < DESPIKE_WIDTH; k++) {
         clean[k] = row->column[k];
         clean[k][3] = clean[k][0] + clean[k][1] + clean[k][2];
-        out[LOCAL + k] = t->zone.age ? (clean[k] + history_row(&s->clean, 1)[k]) / 2 : clean[k];
+        out[LOCAL + k] = t->estimate.age ? (clean[k] + history_row(&s->clean, 1)[k]) / 2 : clean[k];
     }
     has_voltage = has_voltage && t->config.has_line;
-    t->zone.voltage_age =
-        has_voltage ? t->zone.voltage_age + (t->zone.voltage_age < 8 * t->cycle) : 0;
-    if (t->zone.voltage_age <= (int)s->clean.mask) {
+    t->estimate.voltage_age =
+        has_voltage ? t->estimate.voltage_age + (t->estimate.voltage_age < 8 * t->cycle) : 0;
+    if (t->estimate.voltage_age <= (int)s->clean.mask) {
         out[COMPENSATED] = out[THROUGH] = out[MIDDLE_V] = out[MISMATCH_V] = quad_of(0);
         return;
     }
@@ -114,7 +114,7 @@ static unsigned judge(struct secure *s, quad coefficient)
         quad_of(t->operated & PHASE_N ? fminf(t->config.pickup_a, t->config.residual_pickup_a)
                                       : t->config.pickup_a);
     t->pickup_a[3] = t->config.zero_sequence ? t->config.residual_pickup_a : INFINITY;
-    zone_update(t);
+    estimate_update(t);
     unsigned operate = onset_judge(t, coefficient) | sustained_judge(t);
     if (t->operated)
         operate |= sustained_holds(t);
@@ -128,20 +128,20 @@ static unsigned judge(struct secure *s, quad coefficient)
 static enum restraint likely_reason(const struct secure *s, unsigned phases)
 {
     const struct stages *t = &s->stages;
-    const struct zone *z = &t->zone;
+    const struct estimate *line = &t->estimate;
     const unsigned external = phases & quad_bits(onset_external(&t->onset));
-    if (external & quad_bits((z->difference_a > t->config.pickup_a + 2 * z->charging_a) &
-                             (z->difference_a > 0.2f * z->through_a)))
+    if (external & quad_bits((line->difference_a > t->config.pickup_a + 2 * line->charging_a) &
+                             (line->difference_a > 0.2f * line->through_a)))
         return RESTRAINT_CT_SATURATION;
     if (external)
         return RESTRAINT_EXTERNAL;
-    if (z->age > 2 * t->cycle &&
-        quad_bits(z->since_dead < fminf(3 * t->cycle, (float)z->age - t->cycle)) & phases &
+    if (line->age > 2 * t->cycle &&
+        quad_bits(line->since_dead < fminf(3 * t->cycle, (float)line->age - t->cycle)) & phases &
             PHASES_ABC)
         return RESTRAINT_ENERGISATION;
     if (s->despike.removed - s->episode.wild_before == 1)
         return RESTRAINT_WILD_SAMPLE;
-    if (phases & quad_bits(t->onset.baseline.rms[0] > z->difference_a / 2))
+    if (phases & quad_bits(t->onset.baseline.rms[0] > line->difference_a / 2))
         return RESTRAINT_NOISE;
     return RESTRAINT_CHARGING;
 }
@@ -196,7 +196,7 @@ void secure_step(struct secure *s, const struct sample *sample, struct verdict *
         if (verdict->phases >> c & 1 && !(verdict->coefficient[c] < 0) &&
             s->stages.onset.increments.coefficient[c] < 0)
             verdict->coefficient[c] = s->stages.onset.increments.coefficient[c];
-    verdict->ready = verdict->ready && s->stages.zone.age >= s->stages.cycle;
-    verdict->voltage_use = s->stages.zone.voltage_use;
+    verdict->ready = verdict->ready && s->stages.estimate.age >= s->stages.cycle;
+    verdict->voltage_use = s->stages.estimate.voltage_use;
     explain(s, published, wild_before, verdict);
 }

@@ -69,7 +69,7 @@ static bool reverses_in_disagreement(const struct view *v)
  */
 bool shape_larger_end_is_saturated(const struct stages *s, int channel)
 {
-    const float local_a = s->zone.local_a[channel], remote_a = s->zone.remote_a[channel];
+    const float local_a = s->estimate.local_a[channel], remote_a = s->estimate.remote_a[channel];
     const float larger_a = fmaxf(local_a, remote_a), count = (float)s->oscillator.cycle;
     if (fminf(local_a, remote_a) > 0.5f * larger_a)
         return false;
@@ -84,17 +84,17 @@ bool shape_larger_end_is_saturated(const struct stages *s, int channel)
 
 bool shape_is_a_fault(const struct stages *s, int channel)
 {
-    const bool compensated = s->zone.voltage_plausible;
+    const bool compensated = s->estimate.voltage_plausible;
     const quad size_a =
-        compensated ? phasor_size(s->zone.phasor[COMPENSATED].value) : s->zone.difference_a;
+        compensated ? phasor_size(s->estimate.phasor[COMPENSATED].value) : s->estimate.difference_a;
     const struct view view = {&s->history,
                               channel,
                               compensated,
                               onset_external(&s->onset)[channel],
                               size_a[channel],
                               LOBE_LEVEL * size_a[channel] +
-                                  (compensated ? 0.7f : 2) * s->zone.charging_a,
-                              compensated ? 0 : s->zone.charging_a,
+                                  (compensated ? 0.7f : 2) * s->estimate.charging_a,
+                              compensated ? 0 : s->estimate.charging_a,
                               (unsigned)s->oscillator.cycle};
     return is_a_sine(&view) || reverses_in_disagreement(&view);
 }

@@ -23,8 +23,8 @@ enum column {
     COLUMNS,
 };
 
-/* What is known of the line. zone.c keeps it up to date. */
-struct zone {
+/* The line's phasors and its estimated charging current. charging.c keeps it up to date. */
+struct estimate {
     quad noise_a; /* the size that noise alone can give a phasor */
     int age;      /* samples since the restart, up to some cycles */
     struct sliding_phasor phasor[TRACKED];
@@ -70,13 +70,13 @@ struct stages {
     struct history history;
     struct oscillator oscillator;
     struct correlator *correlator; /* on increments */
-    struct zone zone;
+    struct estimate estimate;
     struct onset onset;
     struct sustained sustained;
     unsigned operated;
 };
 
-void zone_update(struct stages *stages);
+void estimate_update(struct stages *stages);
 
 /* Each gives the channels that operate. `coefficient` is the BWMC of the measured currents. */
 unsigned onset_judge(struct stages *stages, quad coefficient);

@@ -11,26 +11,26 @@ static const float DOMINANCE = 0.2f, HOLD = 0.7f;
 /* The channels whose difference, taken at this share of its size, is more than a healthy line's. */
 static quad_mask is_excessive(const struct stages *s, float share)
 {
-    const struct zone *z = &s->zone;
+    const struct estimate *line = &s->estimate;
     const float skew = 1.15f * 2 * (float)M_PI / s->cycle; /* of one sample */
-    const quad through = quad_spread(z->through_a) * hypotf(SLOPE, skew);
+    const quad through = quad_spread(line->through_a) * hypotf(SLOPE, skew);
     const quad least = share * quad_hypot(s->pickup_a, through);
 
     /* The residual of a healthy line reaches its whole charging current when poles are open. */
-    const quad_mask by_current = (z->difference_a > least + OVERVOLTAGE * z->charging_a) &
-                                 (z->difference_a > DOMINANCE * quad_top(z->difference_a));
-    if (!z->voltage_plausible)
+    const quad_mask by_current = (line->difference_a > least + OVERVOLTAGE * line->charging_a) &
+                                 (line->difference_a > DOMINANCE * quad_top(line->difference_a));
+    if (!line->voltage_plausible)
         return by_current;
 
     /* Capacitance and reactors take no real power, however far off their data are. */
-    const struct phasor difference = z->phasor[COMPENSATED].value,
-                        voltage = z->phasor[MIDDLE_V].value;
+    const struct phasor difference = line->phasor[COMPENSATED].value,
+                        voltage = line->phasor[MIDDLE_V].value;
     quad real = phasor_dot(difference, voltage) /
                 quad_max(phasor_size(voltage), quad_of(0.2f * s->config.rated_v));
     real[3] = fminf(quad_top(real)[0], phasor_size(difference)[3]);
     const quad_mask by_power = (real > quad_hypot(least, quad_of(0.15f * s->config.charging_a))) &
                                (real > DOMINANCE * quad_top(phasor_size(difference))) &
-                               (z->difference_a > 0.5f * least);
+                               (line->difference_a > 0.5f * least);
     return by_current | by_power;
 }
 
@@ -42,11 +42,11 @@ static quad_mask is_excessive(const struct stages *s, float share)
 static bool closed_onto_all_phases(struct stages *s)
 {
     struct sustained *u = &s->sustained;
-    const struct zone *z = &s->zone;
+    const struct estimate *line = &s->estimate;
     const quad *now = history_row(&s->history, 0);
-    const int cycle = s->oscillator.cycle, age = (int)quad_top(z->since_dead)[0];
+    const int cycle = s->oscillator.cycle, age = (int)quad_top(line->since_dead)[0];
     if (age == 0)
-        u->closing = (struct closing){.watched = z->age >= cycle && !z->charging_known &&
+        u->closing = (struct closing){.watched = line->age >= cycle && !line->charging_known &&
                                                  !s->config.charging_a};
     struct closing *c = &u->closing;
     if (!c->watched)
@@ -57,10 +57,11 @@ static bool closed_onto_all_phases(struct stages *s)
     if (age < 4 * cycle)
         return false;
     c->watched = false;
-    const float left = quad_top(quad_abs(c->mean[1]))[0], least_a = -quad_top(-z->difference_a)[0];
+    const float left = quad_top(quad_abs(c->mean[1]))[0],
+                least_a = -quad_top(-line->difference_a)[0];
     return !s->operated &&
-           least_a > fmaxf(1.5f * s->config.pickup_a, 0.7f * quad_top(z->difference_a)[0]) &&
-           left > 1.5f * quad_top(z->difference_a)[0] &&
+           least_a > fmaxf(1.5f * s->config.pickup_a, 0.7f * quad_top(line->difference_a)[0]) &&
+           left > 1.5f * quad_top(line->difference_a)[0] &&
            quad_top(quad_abs(c->mean[1] - c->mean[0]))[0] < 0.12f * left;
 }
 
@@ -71,42 +72,42 @@ static bool closed_onto_all_phases(struct stages *s)
  */
 static unsigned fed_from_both_ends(struct stages *s)
 {
-    const struct zone *z = &s->zone;
+    const struct estimate *line = &s->estimate;
     const quad *now = history_row(&s->history, 0);
     const quad weaker = quad_min(quad_abs(now[LOCAL]), quad_abs(now[REMOTE]));
     const quad sum = quad_abs(now[LOCAL] + now[REMOTE]);
     s->sustained.inwards_for = quad_count(s->sustained.inwards_for,
                                           (now[LOCAL] * now[REMOTE] > 0) & (weaker > 0.15f * sum) &
-                                              (sum > 0.8f * z->difference_a));
+                                              (sum > 0.8f * line->difference_a));
     return quad_bits(
         (s->sustained.inwards_for > s->cycle / 10) &
-        (phasor_dot(z->phasor[LOCAL].value, z->phasor[REMOTE].value) >
-         0.5f * z->local_a * z->remote_a) &
-        (quad_min(z->local_a, z->remote_a) > s->config.pickup_a + 1.5f * z->charging_a));
+        (phasor_dot(line->phasor[LOCAL].value, line->phasor[REMOTE].value) >
+         0.5f * line->local_a * line->remote_a) &
+        (quad_min(line->local_a, line->remote_a) > s->config.pickup_a + 1.5f * line->charging_a));
 }
 
 unsigned sustained_judge(struct stages *s)
 {
     struct sustained *u = &s->sustained;
-    struct zone *z = &s->zone;
-    if (z->age < s->cycle)
+    struct estimate *line = &s->estimate;
+    if (line->age < s->cycle)
         return 0;
     if (closed_onto_all_phases(s)) {
-        z->charging_known = true;
-        z->charging_a = 0;
+        line->charging_known = true;
+        line->charging_a = 0;
         return PHASES_ABC;
     }
     u->above_for = quad_count(u->above_for, is_excessive(s, 1));
     const unsigned external = quad_bits(onset_external(&s->onset));
     /* Charging current that is not taken out fills the gaps of a first pulse of saturation. */
-    const quad_mask blurred =
-        quad_from_bits(z->voltage_plausible ? 0 : external) & (z->difference_a < 7 * z->charging_a);
+    const quad_mask blurred = quad_from_bits(line->voltage_plausible ? 0 : external) &
+                              (line->difference_a < 7 * line->charging_a);
     const quad wait = quad_pick(blurred, quad_of(1.25f * s->cycle), quad_of(s->cycle / 4));
     const unsigned candidates = quad_bits(u->above_for > wait) & ~s->operated;
     const unsigned lasting = quad_bits(u->above_for > 1.25f * s->cycle) & ~external;
     /* Where one end carries nothing, there is no through current that could saturate a CT. */
     const unsigned one_ended =
-        quad_bits(quad_min(z->local_a, z->remote_a) < 0.01f * z->difference_a) & ~external;
+        quad_bits(quad_min(line->local_a, line->remote_a) < 0.01f * line->difference_a) & ~external;
     const unsigned fed = fed_from_both_ends(s);
     /* For two cycles: a window that is filling or emptying looks distorted for one. */
     for (int p = 0; p < PHASES; p++)

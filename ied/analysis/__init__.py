@@ -1,1 +1,0 @@
-"""What a disturbance record says after the event: fault location and reports."""

@@ -1,0 +1,1 @@
+"""The process bus from Python: links, packet sockets, their filters, and decoding."""

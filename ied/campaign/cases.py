@@ -1,0 +1,200 @@
+"""From a campaign's sweeps and draws to concrete cases."""
+
+import copy
+import math
+import zlib
+from bisect import bisect_right
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import lru_cache
+from itertools import accumulate
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ied.errors import InputError
+from ied.settings.campaign import CASE_LIMIT, Campaign, Family, Variant
+from ied.settings.loader import check, load, put, read_toml
+from ied.settings.relay import Settings
+from ied.settings.scenario import Scenario
+from ied.simulator.conductors import sequence_data
+
+_DRAWS = ("choice", "uniform", "log_uniform", "exponential")
+_GROUP_DEPTH_MAX = 8
+_read = lru_cache(read_toml)
+
+
+def _is_draw(value: object) -> bool:
+    return isinstance(value, dict) and any(key in value for key in (*_DRAWS, "times", "same_as"))
+
+
+def flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """TOML nests a dotted key unless it is quoted. Both mean the same here."""
+    for key, value in table.items():
+        if isinstance(value, dict) and value and not _is_draw(value):
+            yield from flattened(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def _draw(spec: dict[str, Any], random: np.random.Generator) -> Any:
+    match spec:
+        case {"choice": [*options], **rest} if options and not rest:
+            return options[random.integers(len(options))]
+        case {"uniform": [float() | int() as low, float() | int() as high], **rest} if (
+            not rest and low <= high
+        ):
+            return float(random.uniform(low, high))
+        case {"log_uniform": [float() | int() as low, float() | int() as high], **rest} if (
+            not rest and 0 < low <= high
+        ):
+            return math.exp(random.uniform(math.log(low), math.log(high)))
+        case {
+            "exponential": float() | int() as mean,
+            "within": [float() | int() as low, float() | int() as high],
+            **rest,
+        } if not rest and mean > 0 and low <= high:
+            return low - mean * math.log1p(random.random() * math.expm1((low - high) / mean))
+    raise InputError(
+        "a draw is {choice = [...]}, {uniform = [low, high]}, {log_uniform = [low, high]} or "
+        "{exponential = mean, within = [low, high]}"
+    )
+
+
+def _settle(spec: Any, random: np.random.Generator) -> Any:
+    """Draws until a plain value is left, or a `times` or `same_as` for when it is assigned."""
+    while _is_draw(spec) and not set(spec) <= {"times", "same_as"}:
+        spec = _draw(spec, random)
+    if _is_draw(spec) and "times" in spec:
+        return spec | {"times": _settle(spec["times"], random)}
+    return spec
+
+
+@dataclass
+class Case:
+    number: int
+    family: Family
+    source: str  # for messages
+    document: dict[str, Any] = field(default_factory=dict)  # the scenario
+    relay: dict[str, Any] = field(default_factory=dict)
+    line_error_pu: float = 0
+    line_errors: list[float] = field(default_factory=list)  # from -1 to 1, for each per-km key
+    varied: dict[str, Any] = field(default_factory=dict)  # what was swept or drawn
+
+    def scenario(self) -> Scenario:
+        return check(Scenario, self.document, self.source)
+
+    def settings_document(self, scenario: Scenario, variant: Variant) -> dict[str, Any]:
+        ied: dict[str, Any] = {"frequency_hz": scenario.frequency_hz}
+        if not variant.locate:  # a locator takes the record at its own rate, however high
+            ied["sample_rate_hz"] = scenario.sample_rate_hz
+        end: dict[str, Any] = {} if variant.voltages else {"record_voltages": [], "sv_voltages": []}
+        document: dict[str, Any] = {"ied": ied, "local": end, "remote": dict(end)}
+        if variant.line_data:
+            data = sequence_data(scenario.protected).items()
+            document["line"] = {
+                "voltage_kv": scenario.source[0].voltage_kv,
+                "length_km": scenario.protected.total_km,
+            } | {
+                k: v * (1 + self.line_error_pu * e)
+                for (k, v), e in zip(data, self.line_errors, strict=True)
+            }
+        for key, value in (*self.relay.items(), *flattened(variant.set)):
+            put(document, key, copy.deepcopy(value))
+        return {table: content for table, content in document.items() if content is not False}
+
+    def settings(self, scenario: Scenario, variant: Variant) -> Settings:
+        source = f"{self.source}, variant {variant.name!r}"
+        return check(Settings, self.settings_document(scenario, variant), source)
+
+
+class Plan:
+    """Cases are numbered from 1. Each depends only on the seed, its family and its place there."""
+
+    def __init__(self, path: Path, seed: int | None = None) -> None:
+        self.path, self.campaign = path, load(Campaign, path)
+        self.seed = self.campaign.seed if seed is None else seed
+        sizes = [f.cases * math.prod(map(len, f.sweep.values())) for f in self.campaign.family]
+        self.starts = [1, *(1 + total for total in accumulate(sizes))]
+        if self.starts[-1] - 1 > CASE_LIMIT:
+            raise InputError(
+                f"{path}: {self.starts[-1] - 1} cases are over the limit of {CASE_LIMIT}"
+            )
+
+    def numbers(self, index: int) -> range:
+        return range(self.starts[index], self.starts[index + 1])
+
+    def case(self, number: int) -> Case:
+        if not 1 <= number < self.starts[-1]:
+            raise InputError(f"{self.path}: its cases are 1 to {self.starts[-1] - 1}, not {number}")
+        index = bisect_right(self.starts, number) - 1
+        family, place = self.campaign.family[index], number - self.starts[index]
+        random = np.random.default_rng([self.seed, zlib.crc32(family.name.encode()), place])
+        case = Case(number, family, f"{self.path}: family {family.name!r}, case {number}")
+        # The worst errors of the line data are at the corners, so half of the draws are there.
+        case.line_errors = np.clip(random.uniform(-2, 2, 6), -1, 1).tolist()
+        noise_seed = int(random.integers(2**53))
+
+        swept, point = [], place // family.cases
+        for key, values in reversed(family.sweep.items()):
+            point, which = divmod(point, len(values))
+            swept.append((key, {"choice": [values[which]]}))
+        steps = [*flattened(self.campaign.set), *flattened(family.set), *reversed(swept)]
+        assignments = list(self._resolve(case, steps, random, 0))
+        files = [value for key, value in assignments if key == "scenario"]
+        if not files:
+            raise InputError(f'{case.source}: set scenario = "FILE" for it')
+        case.document = copy.deepcopy(_read(self.path.parent / str(files[-1]))[0])
+        for key, value in [("measurement.seed", noise_seed), *assignments]:
+            try:
+                _assign(case, key, value)
+            except InputError as error:
+                raise InputError(f"{case.source}: {error}") from None
+        return case
+
+    def _resolve(
+        self, case: Case, steps: list[tuple[str, Any]], random: np.random.Generator, depth: int
+    ) -> Iterator[tuple[str, Any]]:
+        """Draws every value, and opens the groups that `with_...` keys name."""
+        for key, spec in steps:
+            try:
+                value = _settle(spec, random)
+            except InputError as error:
+                raise InputError(f"{case.source}: {key}: {error}") from None
+            if value != spec:
+                case.varied[key] = value.get("times", "") if _is_draw(value) else value
+            if not key.startswith("with"):
+                yield key, value
+                continue
+            for name in value if isinstance(value, list) else [value]:
+                if (
+                    not isinstance(name, str)
+                    or name not in self.campaign.group
+                    or depth > _GROUP_DEPTH_MAX
+                ):
+                    raise InputError(
+                        f"{case.source}: {key}: there is no [group.{name}], or it uses itself"
+                    )
+                group = list(flattened(self.campaign.group[name]))
+                yield from self._resolve(case, group, random, depth + 1)
+
+
+def _assign(case: Case, key: str, value: Any) -> None:
+    if key.startswith("relay."):
+        case.relay[key.removeprefix("relay.")] = value
+    elif key == "line_error_pu":
+        if not isinstance(value, int | float) or not 0 <= value <= 0.9:
+            raise InputError(f"{key}: must be a number from 0 to 0.9")
+        case.line_error_pu = value
+    elif _is_draw(value):
+        try:
+            old: Any = case.document
+            for part in value.get("same_as", key).split("."):
+                old = old[int(part) - 1] if isinstance(old, list) else old[part]
+            new = np.multiply(old, value["times"]).tolist() if "times" in value else old
+        except (AttributeError, LookupError, TypeError, ValueError):
+            raise InputError(f"{key}: `times` and `same_as` need a value that is there") from None
+        put(case.document, key, copy.deepcopy(new))
+    elif key != "scenario":
+        put(case.document, key, copy.deepcopy(value))

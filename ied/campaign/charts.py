@@ -1,0 +1,99 @@
+"""Plots of a campaign, and of one of its cases."""
+
+from pathlib import Path
+
+from ied.campaign.judge import Row
+from ied.campaign.results import column, grouped
+from ied.events import Event
+from ied.formats.waveforms import Waveforms
+from ied.plots import figure
+
+_FAILURE_COLOURS = {
+    "false_trip": "tab:red",
+    "missed_trip": "tab:orange",
+    "wrong_phases": "tab:purple",
+    "wrong_type": "tab:blue",
+    "refused": "tab:grey",
+}
+
+
+def _times(path: Path, variants: dict[str, list[Row]]) -> None:
+    with figure(path, 11, 4.5) as page:
+        shares, by_ohm = page.subplots(1, 2)
+        for name, rows in variants.items():
+            if timed := [row for row in rows if row.get("trip_ms") is not None]:
+                colour = shares.ecdf(column(timed, "trip_ms"), label=name).get_color()
+                ohms = [max(row["resistance_ohm"], 0.01) for row in timed]
+                by_ohm.plot(
+                    ohms, column(timed, "trip_ms"), ".", color=colour, markersize=2, alpha=0.5
+                )
+        shares.set(xlabel="Trip time, ms", ylabel="Share of trips")
+        by_ohm.set(xlabel="Fault resistance, Ω", ylabel="Trip time, ms", xscale="log")
+        by_ohm.xaxis.set_major_formatter("{x:g}")
+        if shares.lines:
+            shares.legend()
+
+
+def _failures(path: Path, variants: dict[str, list[Row]]) -> None:
+    families = list(grouped(next(iter(variants.values())), "family"))
+    shown = list(variants.items())[:12]
+    with figure(path, 3 + 2 * len(shown), 1.8 + 0.25 * len(families)) as page:
+        panels = page.subplots(1, len(shown), sharex=True, sharey=True, squeeze=False)[0]
+        for panel, (name, rows) in zip(panels, shown, strict=True):
+            groups, left = grouped(rows, "family").values(), [0.0] * len(families)
+            for outcome, colour in _FAILURE_COLOURS.items():
+                shares = [100 * sum(r["outcome"] == outcome for r in g) / len(g) for g in groups]
+                panel.barh(
+                    families, shares, left=left, color=colour, label=outcome.replace("_", " ")
+                )
+                left = [a + b for a, b in zip(left, shares, strict=True)]
+            panel.set(title=name, xlabel="% of cases", xlim=(0, 100))
+        panels[0].invert_yaxis()
+        page.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
+
+
+def _coverage(path: Path, variants: dict[str, list[Row]]) -> None:
+    """How fast each fault on the line was found, by its place and its resistance."""
+    shown = list(variants.items())[:6]
+    with figure(path, 1 + 5 * len(shown), 4.2) as page:
+        for panel, (name, rows) in zip(
+            page.subplots(1, len(shown), squeeze=False)[0], shown, strict=True
+        ):
+            inside = [row for row in rows if row.get("at_pu") is not None]
+            hit = [row for row in inside if row["trip_ms"] is not None]
+            missed = [row for row in inside if row["trip_ms"] is None]
+            panel.scatter(column(missed, "at_pu"), column(missed, "resistance_ohm"), 4, "lightgrey")
+            dots = panel.scatter(
+                column(hit, "at_pu"), column(hit, "resistance_ohm"), 6, column(hit, "trip_ms")
+            )
+            page.colorbar(dots, label="Operating time, ms; grey where it did not operate")
+            panel.set(
+                title=name, xlabel="Place, per unit of the line", ylabel="Fault resistance, Ω"
+            )
+
+
+def plot_campaign(directory: Path, rows: list[Row]) -> None:
+    variants = grouped(rows, "variant")
+    if timed := {name: its for name, its in variants.items() if column(its, "trip_ms")}:
+        _times(directory / "times.png", timed)
+        _coverage(directory / "coverage.png", timed)
+    _failures(directory / "failures.png", variants)
+
+
+def plot_case(path: Path, title: str, waveforms: Waveforms, events: list[Event]) -> None:
+    times_ms, values = waveforms.times_s * 1e3, waveforms.values
+    with figure(path, 10, 7) as page:
+        panels = page.subplots(3, sharex=True)
+        for k, (phase, panel) in enumerate(zip("ABC", panels, strict=True)):
+            panel.plot(times_ms, values[:, k], label="local")
+            panel.plot(times_ms, -values[:, 6 + k], label="remote, through")
+            panel.plot(
+                times_ms, values[:, k] + values[:, 6 + k], "k", linewidth=0.7, label="difference"
+            )
+            panel.set(ylabel=f"Phase {phase}, A")
+            for event in events:
+                if event["event"] == "operate" and phase in event["phases"]:
+                    panel.axvline(event["time_s"] * 1e3, color="tab:red", linestyle="--")
+        panels[0].set(title=title)
+        panels[0].legend(loc="upper left")
+        panels[-1].set(xlabel="Time, ms; dashed where an element operates")

@@ -1,0 +1,30 @@
+"""One case of a campaign, saved as ordinary files that the other commands take."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import tomli_w
+
+from ied.campaign.cases import Plan
+from ied.campaign.charts import plot_case
+from ied.campaign.judge import Row, attempts
+from ied.errors import file_errors
+from ied.events import Event
+from ied.simulator.files import save_record
+
+
+def rerun(plan: Plan, number: int, directory: Path) -> Iterator[tuple[Row, list[Event], Path]]:
+    """For each variant: its row, its events, and the stem of its .toml, .cfg and .png."""
+    case, variants = plan.case(number), plan.campaign.variant
+    scenario = case.scenario()
+    with file_errors(directory, "write"):
+        (directory / f"case{number}.toml").write_text(tomli_w.dumps(case.document), "utf-8")
+    for k, (row, waveforms, events) in enumerate(attempts(case, variants)):
+        stem = directory / f"case{number}-relay{k + 1}"  # a variant's name may not suit a file
+        settings = tomli_w.dumps(case.settings_document(scenario, variants[k]))
+        with file_errors(directory, "write"):
+            stem.with_suffix(".toml").write_text(settings, "utf-8")
+        save_record(stem.with_suffix(".cfg"), scenario, waveforms)
+        title = f"Case {number}, {row['family']}, {row['variant']}: {row['outcome']}"
+        plot_case(stem.with_suffix(".png"), title, waveforms, events)
+        yield row, events, stem

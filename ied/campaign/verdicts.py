@@ -1,0 +1,146 @@
+"""What should have happened in a case, by each way of judging it, against what did."""
+
+from typing import Any
+
+from ied.events import Event
+from ied.formats.model import ELEMENTS
+from ied.settings.relay import Settings
+from ied.settings.scenario import Scenario
+
+Verdict = dict[str, Any]
+
+
+def _named(events: list[Event], name: str, **fields: object) -> list[Event]:
+    return [e for e in events if e["event"] == name and fields.items() <= e.items()]
+
+
+def _place_pu(scenario: Scenario) -> float | None:
+    line = scenario.protected
+    return next((f.distance_km(line) / line.total_km for f in scenario.internal_faults), None)
+
+
+def fault_columns(scenario: Scenario) -> Verdict:
+    fault = next(iter(scenario.internal_faults or scenario.fault), None)
+    return {
+        "fault_type": fault.type if fault else None,
+        "resistance_ohm": fault.resistance_ohm if fault else None,
+        "at_pu": _place_pu(scenario),
+    }
+
+
+def _judge(
+    scenario: Scenario,
+    decided: list[Event],
+    operations: list[Event],
+    phases_rule: str,
+    may: bool,
+    must: bool,
+) -> Verdict:
+    """`decided` are the events that count as the relay's act."""
+    inception_s = scenario.inception_s() or 0
+    faulted = {
+        phase for fault in scenario.internal_faults or scenario.fault for phase in fault.phases
+    }
+    operated_s: dict[str, float] = {}
+    for event in operations:
+        for phase in event["phases"]:
+            operated_s.setdefault(phase, event["time_s"])
+    named = set(operated_s) - {"N"}
+    time_ms = (decided[0]["time_s"] - inception_s) * 1e3 if decided else None
+
+    if time_ms is None:
+        outcome = "missed_trip" if must else "ok"
+    elif not may or time_ms < -1e-6:
+        outcome, time_ms = "false_trip", None
+    elif phases_rule != "any" and (named - faulted or (phases_rule == "exact" and faulted - named)):
+        outcome = "wrong_phases"
+    else:
+        outcome = "ok"
+    each_ms = [(operated_s[phase] - inception_s) * 1e3 for phase in sorted(faulted & named)]
+    return {
+        "outcome": outcome,
+        "expected_phases": "".join(sorted(faulted)) if may else "",
+        "operated_phases": "".join(sorted(operated_s)),
+        "trip_ms": None if time_ms is None else round(time_ms, 4),
+        "phase_mean_ms": round(sum(each_ms) / len(each_ms), 4)
+        if time_ms is not None and each_ms
+        else None,
+        "phases_timed": 0 if time_ms is None else len(each_ms),
+    }
+
+
+def _tripping(events: list[Event]) -> list[Event]:
+    return [event for event in _named(events, "operate") if ELEMENTS[event["element"]].trips]
+
+
+def by_trip(scenario: Scenario, _: Settings, events: list[Event], phases_rule: str) -> Verdict:
+    inside = bool(scenario.internal_faults)
+    return _judge(scenario, _named(events, "trip"), _tripping(events), phases_rule, inside, inside)
+
+
+def by_poles(scenario: Scenario, _: Settings, events: list[Event], __: str) -> Verdict:
+    """One pole for faults of one phase, and three for all others."""
+    trips, inside = _named(events, "trip"), bool(scenario.internal_faults)
+    verdict = _judge(scenario, trips, trips, "any", inside, inside)
+    expected = verdict["expected_phases"]
+    if (
+        inside
+        and verdict["outcome"] == "ok"
+        and trips[-1]["phases"] != (expected if len(expected) == 1 else "ABC")
+    ):
+        verdict["outcome"] = "wrong_phases"
+    return verdict
+
+
+def by_direction(scenario: Scenario, _: Settings, events: list[Event], phases_rule: str) -> Verdict:
+    """A false trip is a wrong direction. Behind is whatever else leaves the relay's own bus."""
+    if not scenario.fault:
+        said = _named(events, "operate", element="TD32")
+        return _judge(scenario, said, said, phases_rule, False, False)
+    fault, bus = scenario.fault[0], scenario.protected.from_bus
+    line = next((line for line in scenario.line[1:] if line.name == fault.line), None)
+    behind = fault.bus == bus or (line is not None and bus in (line.from_bus, line.to_bus))
+    right, wrong = (
+        _named(events, "operate", direction=d)
+        for d in ("forward", "reverse")[:: -1 if behind else 1]
+    )
+    return _judge(scenario, wrong or right, right, phases_rule, not wrong, True)
+
+
+def by_reach(
+    scenario: Scenario, settings: Settings, events: list[Event], phases_rule: str
+) -> Verdict:
+    """TD21 may operate up to its reach, and must for solid faults up to 70 % of that."""
+    place_pu, operations = _place_pu(scenario), _named(events, "operate", element="TD21")
+    reach_pu = settings.incremental.reach_pu if settings.incremental else 0
+    may = place_pu is not None and place_pu <= reach_pu
+    must = (
+        may
+        and (place_pu or 0) <= 0.7 * reach_pu
+        and scenario.internal_faults[0].resistance_ohm <= 1
+    )
+    return _judge(scenario, operations, operations, phases_rule, may, must)
+
+
+def by_type(scenario: Scenario, _: Settings, events: list[Event], __: str) -> Verdict:
+    """Exactly one `fault` event, with the type of the first fault."""
+    expected = [fault.type.replace("ABCG", "ABC") for fault in scenario.fault[:1]]
+    found = [event["fault_type"] for event in _named(events, "fault")]
+    if len(found) != len(expected):
+        outcome = "false_trip" if len(found) > len(expected) else "missed_trip"
+    elif found == expected:
+        outcome = "ok"
+    else:
+        outcome = (
+            "wrong_type" if found[0].rstrip("G") == expected[0].rstrip("G") else "wrong_phases"
+        )
+    return {"outcome": outcome, "found_type": " ".join(found), "trip_ms": None}
+
+
+VERDICTS = {
+    "trip": by_trip,
+    "poles": by_poles,
+    "direction": by_direction,
+    "reach": by_reach,
+    "type": by_type,
+}

@@ -1,0 +1,67 @@
+"""Checks of what `ied run` needs in order to start."""
+
+import os
+import socket
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from ied.bus.port import require_link
+from ied.daemon.links import TROUBLE, link_state
+from ied.daemon.mms.supervisor import require_library
+from ied.daemon.relay import cautions
+from ied.doctor.finding import Finding
+from ied.errors import InputError
+from ied.formats.model import enabled_elements
+from ied.relay.config import Feed, engine_config
+from ied.settings.relay import Settings
+
+
+def relay(settings: Settings) -> Iterator[Finding]:
+    try:
+        engine_config(settings, Feed(settings.rate_hz))
+        if settings.mms:
+            require_library(settings)
+    except InputError as error:
+        yield Finding("settings", str(error), "do as it says, or correct the file", fatal=True)
+        return
+    if elements := enabled_elements(settings):
+        yield Finding(
+            "settings", f"{settings.source}: {settings.ied.name} runs {', '.join(elements)}"
+        )
+    for event in cautions(settings):
+        yield Finding("settings", event["message"], "add [remote], or an element's table")
+    if settings.ied.mode != "on":
+        yield Finding(
+            "settings", f"the mode is {settings.ied.mode}", 'for service, set ied.mode = "on"'
+        )
+    if settings.recorder:
+        directory = Path(settings.recorder.directory).absolute()
+        nearest = next(p for p in (directory, *directory.parents) if os.access(p, os.F_OK))
+        if not (nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)):
+            cure = "set recorder.directory to a folder that this user can write"
+            yield Finding("recorder", f"{directory} cannot be written", cure, fatal=True)
+
+
+def raw_sockets() -> Finding:
+    try:
+        socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0).close()
+    except OSError as error:
+        return Finding(
+            "capabilities",
+            f"packet sockets are refused: {error.strerror}",
+            "use sudo, AmbientCapabilities=CAP_NET_RAW under systemd, or --cap-add NET_RAW",
+            fatal=True,
+        )
+    return Finding("capabilities", "packet sockets may be opened")
+
+
+def interfaces(relays: Sequence[Settings]) -> Iterator[Finding]:
+    names = (n for s in relays for n in (*s.network.sv_interfaces, *s.network.goose_interfaces))
+    for name in dict.fromkeys(names):
+        try:
+            state = link_state(require_link(name))
+        except InputError as error:
+            yield Finding("interface", str(error), "correct it in [network]", fatal=True)
+            continue
+        what, cure = TROUBLE.get(state, ("is up", ""))
+        yield Finding("interface", f"{name} {what}", cure.format(name=name) or None)

@@ -1,0 +1,1 @@
+"""What a file or a link holds, and the starter settings that follow from it."""

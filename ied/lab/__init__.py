@@ -1,1 +1,0 @@
-"""The rig around the relay: simulator, test set, campaigns, demo and benchmark."""

@@ -1,0 +1,1 @@
+"""Captures and records as the input of a relay or of the test set."""

@@ -1,0 +1,132 @@
+"""What happened, in words."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+
+from ied.formats.model import ELEMENTS, enabled_elements
+from ied.location.disturbance import Disturbance
+from ied.location.locator import Location, best
+from ied.relay.elements import pickup_a
+from ied.report.source import Happening, Source
+
+
+@dataclass(frozen=True)
+class Verdict:
+    headline: str
+    tripped: bool
+    reasons: list[str]
+    facts: list[tuple[str, str, str]]  # a label, its value, and a remark
+
+
+def milliseconds(time_s: float | None) -> str:
+    return "" if time_s is None else f"{time_s * 1e3:.1f} ms"
+
+
+def clock(source: Source, time_s: float) -> str:
+    microseconds = source.recording.start_ns // 1000 + round(time_s * 1e6)
+    moment = datetime.fromtimestamp(0, UTC) + timedelta(microseconds=microseconds)
+    return moment.replace(tzinfo=None).isoformat(" ", "milliseconds")
+
+
+def _named(element: str) -> str:
+    return (
+        f"{element} ({ELEMENTS[element].description.lower()})" if element in ELEMENTS else element
+    )
+
+
+def _listed(letters: str) -> str:
+    names = ["the zero sequence" if letter == "N" else letter for letter in letters]
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def describe(event: Happening) -> str:
+    """One line for the table of events."""
+    words = [event.element, *event.elements, event.end, event.phases, event.direction]
+    words += [f"zone {event.zone}" if event.zone else "", event.fault_type]
+    words += [f"at {event.distance_km:g} km" if event.distance_km is not None else ""]
+    return ": ".join(filter(None, [" ".join(filter(None, words)), event.message or event.state]))
+
+
+def _why_tripped(source: Source, trip: Happening) -> list[str]:
+    reasons = []
+    for event in source.of("operate"):
+        if event.element in trip.elements and (event.time_s or 0) <= (trip.time_s or 0):
+            reasons.append(f"{_named(event.element)} operated on {_listed(event.phases)}.")
+            phase = event.phases[:1]
+            coefficient, amperes = event.coefficient.get(phase), event.differential_a.get(phase)
+            if coefficient is not None and amperes is not None and event.pickup_a is not None:
+                opposed = ", so the ends opposed each other" if coefficient < 0 else ""
+                reasons.append(
+                    f"On {phase} the coefficient was {coefficient:.2f}{opposed}, and the currents "
+                    f"differed by {amperes:,.0f} A against a pickup of {event.pickup_a:,.0f} A."
+                )
+    if len(later := source.of("trip")[1:]):
+        times = ", ".join(milliseconds(event.time_s) for event in later[:5])
+        reasons.append(f"Further trips: {times}{', and more' * (len(later) > 5)}.")
+    return reasons or [f"By {', '.join(map(_named, trip.elements))}."]
+
+
+def _why_not(source: Source, fault: Disturbance | None) -> list[str]:
+    settings, traces = source.settings, source.traces
+    reasons = [] if fault else ["The currents show no sudden change."]
+    if settings.ied.mode != "on":
+        reasons.append(f"The relay's mode is {settings.ied.mode}.")
+    reasons += [
+        f"{_named(e.element)} operated on {_listed(e.phases)}, which does not trip by itself."
+        for e in source.of("operate")
+    ]
+    reasons += [f"{e.element} held back: {e.message}." for e in source.of("restrained")]
+    reasons += [f"{e.element} was blocked: {e.message}." for e in source.of("blocked")]
+    phases = [p for p in "ABC" if f"IDIFF {p}" in traces and f"BWMC {p}" in traces]
+    if phases and not source.of("restrained"):
+        limit_a = pickup_a(settings)
+        largest_a = max(np.nanmax(traces[f"IDIFF {p}"]) for p in phases)
+        both = any(
+            ((traces[f"IDIFF {p}"] > limit_a) & (traces[f"BWMC {p}"] < 0)).any() for p in phases
+        )
+        seen = f"The differential current reached {largest_a:,.0f} A"
+        if largest_a <= limit_a:
+            reasons.append(f"{seen}, below the pickup of {limit_a:,.0f} A.")
+        elif not both:
+            reasons.append(f"{seen}, but never with the ends opposing each other.")
+    return list(dict.fromkeys(reasons))[:6] or ["No element operated."]
+
+
+def _fault_type(source: Source, fault: Disturbance | None) -> tuple[str, str, str]:
+    since_s = fault.onset_s - 0.01 if fault else 0
+    told = [e.fault_type for e in source.of("fault") if (e.time_s or 0) >= since_s]
+    name = told[0] if told else fault.fault_type if fault and fault.rise_pu > 1 else None
+    if not name:
+        return "Fault type", "none", "no fault current is seen"
+    phases = name.removesuffix("G")
+    to_ground = " to ground" * name.endswith("G")
+    return "Fault type", name, f"phase{'s' * (len(phases) > 1)} {_listed(phases)}{to_ground}"
+
+
+def judge(source: Source, fault: Disturbance | None, locations: list[Location]) -> Verdict:
+    trip = next(iter(source.of("trip")), None)
+    facts = [_fault_type(source, fault)]
+    if fault:
+        facts.append(("Began", milliseconds(fault.onset_s), clock(source, fault.onset_s)))
+    if trip:
+        trip_s = trip.time_s or 0
+        after = f"{milliseconds(max(trip_s - fault.onset_s, 0))} after it began" if fault else ""
+        facts.append(("Trip", milliseconds(trip_s), after or clock(source, trip_s)))
+        facts.append(("Poles", trip.phases, f"by {', '.join(trip.elements)}"))
+    if (found := best(locations)) and found.distance_km is not None and source.settings.line:
+        doubt = f" ± {found.doubt_km:.0f}" * (found.doubt_km >= 1)
+        share = f"of {source.settings.line.length_km:g} km, by {found.method}"
+        facts.append(("Distance", f"{found.distance_km:.1f}{doubt} km", share))
+    else:
+        facts.append(("Distance", "unknown", locations[0].note))
+    if trip:
+        return Verdict("Tripped", True, _why_tripped(source, trip), facts)
+    if not enabled_elements(source.settings):
+        reason = (
+            "No element is switched on. The differential needs the remote end's currents, and the "
+            "others need their tables in the settings."
+        )
+        return Verdict("Not judged", False, [reason], facts)
+    return Verdict("No trip", False, _why_not(source, fault), facts)

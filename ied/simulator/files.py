@@ -1,0 +1,72 @@
+"""Scenario files in, records and captures out."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from ied.errors import InputError, file_errors
+from ied.formats.capture import write_frames
+from ied.formats.comtrade.write import Recording, line_traces, write_record
+from ied.formats.sv_frames import USUAL_ASDUS, schedule, streams_for
+from ied.formats.waveforms import Waveforms
+from ied.settings.loader import check, load
+from ied.settings.relay import RATE_MAX_HZ, RATE_MIN_HZ, Settings
+from ied.settings.scenario import Scenario
+from ied.simulator.measure import Simulation
+
+START_S = 1_767_225_600  # 2026-01-01; fixed, so that a scenario always gives the same file
+
+
+@contextmanager
+def blame(source: object) -> Iterator[None]:
+    """The simulator knows what is wrong, but not which file it came from."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+
+
+def save_record(path: Path, scenario: Scenario, waveforms: Waveforms) -> None:
+    recording = Recording(
+        scenario.protected.name,
+        scenario.frequency_hz,
+        waveforms.rate_hz,
+        line_traces(waveforms),
+        start_ns=START_S * 10**9,
+        trigger_s=scenario.inception_s() or 0,
+    )
+    with file_errors(path, "write"):
+        write_record(path, recording)
+
+
+def save_capture(
+    path: Path, scenario: Scenario, waveforms: Waveforms, settings: Settings | None
+) -> None:
+    rate_hz = int(waveforms.rate_hz)
+    if rate_hz != waveforms.rate_hz or not RATE_MIN_HZ <= rate_hz <= RATE_MAX_HZ:
+        raise InputError(
+            f"{path}: Sampled Values need a whole rate from {RATE_MIN_HZ} to {RATE_MAX_HZ} Hz, "
+            f"not {waveforms.rate_hz:g}; write a .cfg instead"
+        )
+    plain = {"ied": {"frequency_hz": scenario.frequency_hz}, "local": {}, "remote": {}}
+    settings = settings or check(Settings, plain, "")
+    streams, modulus = streams_for(settings, waveforms), settings.network.smp_cnt_modulus
+    write_frames(
+        path, schedule(streams, START_S * rate_hz, rate_hz, USUAL_ASDUS.get(rate_hz, 1), modulus)
+    )
+
+
+def simulate_file(
+    path: Path, output: Path, overrides: Iterable[str] = (), settings: Settings | None = None
+) -> Waveforms:
+    kind = output.suffix.lower()
+    if kind not in (".cfg", ".pcap"):
+        raise InputError(f"{output}: the name must end in .cfg for COMTRADE, or .pcap for SV")
+    scenario = load(Scenario, path, overrides)
+    with blame(path):
+        waveforms = Simulation(scenario).sample()
+    if kind == ".cfg":
+        save_record(output, scenario, waveforms)
+    else:
+        save_capture(output, scenario, waveforms, settings)
+    return waveforms

@@ -1,0 +1,119 @@
+#include "engine/wiring.h"
+
+#include <math.h>
+
+enum { AS_BUILT = 0x210, EACH_ONCE = 0x1515, UNCLEAR = -1, STEADY_CYCLES = 4 };
+
+void wiring_check_restart(struct wiring_check *a)
+{
+    a->sums = (struct cycle_sums){0};
+    a->angle[BY_CURRENT] = a->angle[BY_VOLTAGE] = NAN;
+    for (int p = 0; p < PHASES; p++)
+        a->difference_a[p] = NAN;
+}
+
+void wiring_check_init(struct wiring_check *a, int cycle, float rated_a)
+{
+    *a = (struct wiring_check){.cycle = cycle, .rated_a = rated_a, .candidate = UNCLEAR};
+    wiring_check_restart(a);
+}
+
+static float total(const float x[PHASES])
+{
+    return x[0] + x[1] + x[2];
+}
+
+/* The angle between the two ends' positive sequences, if both are clean and above `floor`. */
+static float angle(const struct cycle_sums *s, int quantity, float floor)
+{
+    const float(*x)[PHASES] = s->cross[quantity];
+    float along = x[0][0] + x[1][1] + x[2][2];
+    float across = (x[0][1] - x[0][2] + x[1][2] - x[1][0] + x[2][0] - x[2][1]) / sqrtf(3);
+    float local = total(s->square[quantity][END_LOCAL]);
+    float remote = total(s->square[quantity][END_REMOTE]);
+    if (fminf(local, remote) < floor * floor * (float)(PHASES * s->count) ||
+        hypotf(along, across) < 0.95f * sqrtf(local) * sqrtf(remote))
+        return NAN;
+    return atan2f(across, along);
+}
+
+/* Charging current and faults also enter at both ends, so only plain load is evidence. */
+static bool is_load(const struct wiring_check *a)
+{
+    const struct cycle_sums *s = &a->sums;
+    float squares = total(s->square[BY_CURRENT][END_LOCAL]);
+    float load_pu = sqrtf(squares / (float)(PHASES * s->count)) / a->rated_a;
+    float apparent = sqrtf(squares) * sqrtf(total(s->square[BY_VOLTAGE][END_LOCAL]));
+    if (s->with_voltage == s->count && apparent > 0)
+        return load_pu > 0.03f && load_pu < 1.5f && fabsf(s->power) > 0.5f * apparent;
+    return load_pu > 0.15f && load_pu < 1.5f;
+}
+
+static int wiring(const struct wiring_check *a)
+{
+    if (a->sums.trusted < a->sums.count || !is_load(a))
+        return UNCLEAR;
+    int code = 0, moved = 0, reversed = 0;
+    int used = 0; /* two bits count the matches of each remote phase, and of each local one */
+    for (int p = 0; p < PHASES; p++)
+        for (int q = 0; q < PHASES; q++) {
+            float local = sqrtf(a->sums.square[BY_CURRENT][END_LOCAL][p]);
+            float remote = sqrtf(a->sums.square[BY_CURRENT][END_REMOTE][q]);
+            float cross = a->sums.cross[BY_CURRENT][p][q];
+            if (fabsf(cross) > 0.9f * local * remote && fabsf(local - remote) < 0.2f * local) {
+                code |= (q | (cross > 0 ? WIRING_REVERSED : 0)) << 4 * p;
+                moved += p != q;
+                reversed += cross > 0;
+                used += 1 << 2 * q | 0x100 << 2 * p;
+            }
+        }
+    /* All three moved and reversed is a shift of 60 degrees, which charging current can make. */
+    return used != EACH_ONCE || (moved == PHASES && reversed == PHASES) ? UNCLEAR : code;
+}
+
+static void finish_cycle(struct wiring_check *a)
+{
+    const struct cycle_sums *s = &a->sums;
+    for (int p = 0; p < PHASES; p++)
+        a->difference_a[p] = sqrtf(s->difference[p] / (float)s->count);
+    a->angle[BY_CURRENT] = angle(s, BY_CURRENT, 0.02f * a->rated_a);
+    a->angle[BY_VOLTAGE] = s->with_voltage == s->count ? angle(s, BY_VOLTAGE, 1) : NAN;
+
+    int seen = wiring(a);
+    a->cycles_alike =
+        seen == a->candidate ? a->cycles_alike + (a->cycles_alike < STEADY_CYCLES) : 1;
+    a->candidate = seen;
+    if (seen != UNCLEAR && a->cycles_alike == STEADY_CYCLES)
+        a->wiring = seen == AS_BUILT ? 0 : seen;
+    a->sums = (struct cycle_sums){0};
+}
+
+static void accumulate(struct cycle_sums *s, int quantity, const float *local, const float *remote)
+{
+    for (int p = 0; p < PHASES; p++) {
+        s->square[quantity][END_LOCAL][p] += local[p] * local[p];
+        s->square[quantity][END_REMOTE][p] += remote[p] * remote[p];
+        for (int q = 0; q < PHASES; q++)
+            s->cross[quantity][p][q] += local[p] * remote[q];
+    }
+}
+
+bool wiring_check_add(struct wiring_check *a, const struct sample *sample, bool trusted)
+{
+    const struct reading *local = &sample->end[END_LOCAL], *remote = &sample->end[END_REMOTE];
+    struct cycle_sums *s = &a->sums;
+
+    accumulate(s, BY_CURRENT, local->current_a, remote->current_a);
+    accumulate(s, BY_VOLTAGE, local->voltage_v, remote->voltage_v);
+    s->trusted += trusted;
+    s->with_voltage += local->has_voltage && remote->has_voltage;
+    for (int p = 0; p < PHASES; p++) {
+        float difference = local->current_a[p] + remote->current_a[p];
+        s->difference[p] += difference * difference;
+        s->power += local->current_a[p] * local->voltage_v[p];
+    }
+    if (++s->count < a->cycle)
+        return false;
+    finish_cycle(a);
+    return true;
+}

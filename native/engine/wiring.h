@@ -1,0 +1,38 @@
+/* How the two ends compare over a whole cycle: their difference, their angle and their wiring. */
+#pragma once
+#include "protection/element.h"
+
+enum { BY_CURRENT, BY_VOLTAGE, QUANTITIES };
+
+struct cycle_sums {
+    int count, with_voltage, trusted;
+    float cross[QUANTITIES][PHASES][PHASES]; /* local phase, remote phase */
+    float square[QUANTITIES][END_COUNT][PHASES];
+    float difference[PHASES];
+    float power; /* at the local end */
+};
+
+struct wiring_check {
+    int cycle; /* samples */
+    float rated_a;
+    struct cycle_sums sums;
+    int candidate, cycles_alike;
+    /* Of the last whole cycle; NaN where there was too little to measure: */
+    float difference_a[PHASES];
+    float angle[QUANTITIES]; /* radians, of the remote end against the local one */
+    /*
+     * What steady load has shown: 0 if nothing is amiss. Otherwise four bits for each local phase,
+     * from the lowest: the remote phase that carries its current, plus WIRING_REVERSED.
+     */
+    int wiring;
+};
+
+enum { WIRING_REVERSED = 4 };
+
+void wiring_check_init(struct wiring_check *wiring_check, int cycle, float rated_a);
+
+/* Drops the cycle in hand, and what the last one measured. */
+void wiring_check_restart(struct wiring_check *wiring_check);
+
+/* True when this sample completes a cycle. Only `trusted` samples say anything of wiring. */
+bool wiring_check_add(struct wiring_check *wiring_check, const struct sample *sample, bool trusted);

@@ -1,0 +1,103 @@
+import csv
+
+import pytest
+
+from ied.campaign.cases import Plan
+from ied.campaign.results import figures, shortfalls
+from ied.campaign.runner import run_cases, select
+from ied.campaign.verdicts import by_direction
+from ied.testset import example
+from tests.support.files import CONFIG, ied_command, json_lines
+
+SMALL = f"""
+[set]
+scenario = "{CONFIG}/scenarios/corridor_500kv.toml"
+source.1.angle_deg = 0
+line.1.length_km = 350
+fault.1.type = "ABC"
+fault.1.resistance_ohm = {{ uniform = [1, 10] }}
+
+[[family]]
+name = "=1+1"
+cases = 2
+sweep."fault.1.line" = ["L-R", "R-X"]
+
+[[variant]]
+name = "secure"
+
+[[variant]]
+name = "published"
+set.differential.mode = "published"
+"""
+
+
+def run(tmp_path, *options, text=SMALL):
+    (tmp_path / "c.toml").write_text(text)
+    return ied_command("campaign", tmp_path / "c.toml", "-o", tmp_path, "--json", *options)
+
+
+def cases(tmp_path):
+    with (tmp_path / "cases.csv").open() as file:
+        return list(csv.DictReader(file))
+
+
+def test_a_false_trip_fails_the_run_and_can_be_looked_at(tmp_path):
+    assert run(tmp_path).returncode == 1
+    wrong = [row for row in cases(tmp_path) if row["outcome"] == "false_trip"]
+    assert {row["variant"] for row in wrong} == {"published"}
+    assert wrong[0]["family"] == "'=1+1"
+    assert list(tmp_path.glob("*.png"))
+
+    again = json_lines(run(tmp_path, "--case", wrong[0]["case"]), "case")
+    assert [row["outcome"] for row in again] == ["ok", "false_trip"]
+    assert json_lines(ied_command("inspect", again[1]["files"] + ".cfg", "--json"), "record")
+
+
+def test_cases_depend_on_the_seed_alone(tmp_path):
+    results = []
+    for options in ("--jobs", 1), ("--jobs", 2), ("--seed", 5):
+        run(tmp_path, "--no-plots", *options)
+        results.append(cases(tmp_path))
+    assert results[0] == results[1] != results[2]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("uniform = [1, 10]", "uniform = [1]", "resistance_ohm"),
+        ("length_km", "lenght_km", "length_km"),
+        ("cases = 2", "cases = 0", "cases"),
+    ],
+)
+def test_a_wrong_campaign_names_its_cause(tmp_path, old, new, message):
+    result = run(tmp_path, text=SMALL.replace(old, new))
+    assert result.returncode == 2
+    assert "c.toml" in result.stderr and message in result.stderr
+
+
+def test_phases_are_pooled_as_in_the_thesis():
+    rows = [
+        {"outcome": "ok", "phase_mean_ms": 5, "phases_timed": 1},
+        {"outcome": "ok", "phase_mean_ms": 1, "phases_timed": 3},
+        {"outcome": "missed_trip", "phase_mean_ms": None, "phases_timed": 0},
+    ]
+    assert figures(rows)["phase_mean_ms"] == 2
+
+
+def test_with_no_fault_any_direction_is_wrong():
+    said = {"event": "operate", "element": "TD32", "phases": "A", "time_s": 0.1}
+    outcomes = [by_direction(example.scenario(), None, e, "any")["outcome"] for e in ([], [said])]
+    assert outcomes == ["ok", "false_trip"]
+
+
+SHIPPED = [p for p in sorted((CONFIG / "campaigns").glob("*.toml")) if "location" not in p.name]
+
+
+@pytest.mark.parametrize("path", SHIPPED, ids=lambda path: path.stem)
+def test_a_slice_of_each_shipped_campaign_holds(path):
+    plan = Plan(path, None)
+    numbers = select(plan, limit=2 if "thesis" in path.name else 15)
+    rows = [row for rows in run_cases(plan, numbers, 1) for row in rows]
+    assert len(rows) == len(numbers) * len(plan.campaign.variant) > 0
+    # A mean needs the whole campaign; a count of failures does not.
+    assert [text for text in shortfalls(plan.campaign, rows) if "mean_ms" not in text] == []

@@ -1,9 +1,0 @@
-from ied.lab.plots import figure
-
-
-def test_a_logarithmic_axis_has_plain_numbers(tmp_path):
-    with figure(tmp_path / "a.png") as page:
-        (panel := page.subplots()).loglog([2, 7], [0.01, 100])
-    labels = panel.get_xticklabels(which="both") + panel.get_yticklabels(which="both")
-    texts = {label.get_text() for label in labels}
-    assert {"0.01", "100"} <= texts and not any("$" in text for text in texts)
