@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
-CORE := $(shell find native -name '*.[ch]' -o -name '*.py')
+CORE := $(shell find native ied/include -name '*.[ch]' -o -name '*.py')
 
 .PHONY: demo test lint sanitize fuzz packages clean
 

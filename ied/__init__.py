@@ -8,17 +8,33 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from ied.errors import InputError
+    from ied.formats.waveforms import Waveforms
+    from ied.playback.waves import read
     from ied.relay.correlation import bwmc
-    from ied.relay.replay import replay
+    from ied.relay.replay import replay, signals
     from ied.settings.relay import load_settings
+    from ied.simulator.files import simulate
 
-__all__ = ["InputError", "bwmc", "load_settings", "replay"]
+__all__ = [
+    "InputError",
+    "Waveforms",
+    "bwmc",
+    "load_settings",
+    "read",
+    "replay",
+    "signals",
+    "simulate",
+]
 
 _HOMES = {
     "InputError": "ied.errors",
+    "Waveforms": "ied.formats.waveforms",
     "bwmc": "ied.relay.correlation",
     "load_settings": "ied.settings.relay",
+    "read": "ied.playback.waves",
     "replay": "ied.relay.replay",
+    "signals": "ied.relay.replay",
+    "simulate": "ied.simulator.files",
 }
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from cffi import FFI
 
 NATIVE = Path("native")  # setuptools runs this from the project's root and wants relative paths
+PUBLIC = Path("ied/include")  # the header that users build their elements against
 
 # What Python may call, each header after those that it needs.
 HEADERS = [
@@ -15,8 +16,9 @@ HEADERS = [
     "wire/goose.h",
     "signal/kernel.h",
     "signal/metric.h",
-    "signal/taps.h",
     "protection/config.h",
+    "protection/signals.h",
+    "protection/registry.h",
     "engine/config.h",
     "engine/event.h",
     "engine/clocks.h",
@@ -25,6 +27,7 @@ HEADERS = [
     "engine/engine.h",
     "engine/replay.h",
     "live/histogram.h",
+    "live/library.h",
     "live/port.h",
     "live/worker.h",
     "live/loop.h",
@@ -42,9 +45,9 @@ builder.set_source(
     "ied.native._core",
     "".join(f'#include "{name}"\n' for name in HEADERS),
     sources=sorted(map(str, NATIVE.glob("*/**/*.c"))),
-    depends=sorted(map(str, NATIVE.glob("*/**/*.h"))),
-    include_dirs=[str(NATIVE)],
+    depends=sorted(map(str, [*NATIVE.glob("*/**/*.h"), *PUBLIC.glob("*.h")])),
+    include_dirs=[str(NATIVE), str(PUBLIC)],
     define_macros=[("_GNU_SOURCE", "1")],
     extra_compile_args=["-std=gnu11", "-O2", "-fno-math-errno", "-fvisibility=hidden"],
-    libraries=["m", "pthread"],
+    libraries=["dl", "m", "pthread"],
 )

@@ -57,7 +57,7 @@ def _one_second(relays: list[Settings], pattern: Pattern, faulted: Settings | No
     for settings in relays:
         periods = [pattern.load] * PERIODS_PER_S
         periods[0] = pattern.faulted if settings is faulted else pattern.load
-        streams += streams_for(settings, Waveforms(_RATE_HZ, np.vstack(periods)))
+        streams += streams_for(settings, Waveforms.of_rows(_RATE_HZ, np.vstack(periods)))
     return schedule(streams, 0, _RATE_HZ, 1)
 
 

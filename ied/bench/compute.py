@@ -14,10 +14,10 @@ from ied.formats.capture import write_frames
 from ied.formats.frames import Frames
 from ied.formats.sv_frames import schedule, streams_for
 from ied.formats.waveforms import Waveforms
+from ied.native.kernel import available_kernels
 from ied.relay.config import Feed
 from ied.relay.correlation import SCALAR, cost_ns
 from ied.relay.engine import Engine
-from ied.relay.kernel import available_kernels
 from ied.relay.offline import Replay
 from ied.relay.replay import replay
 from ied.settings.relay import Settings
@@ -48,7 +48,9 @@ def _kernel_tasks(window: int) -> dict[str, Task]:
 
 
 def _load_frames(settings: Settings, seconds: int) -> Frames:
-    load = Waveforms(settings.rate_hz, steady_load(settings.rate_hz, 60 * seconds, noise_a=2))
+    load = Waveforms.of_rows(
+        settings.rate_hz, steady_load(settings.rate_hz, 60 * seconds, noise_a=2)
+    )
     return schedule(streams_for(settings, load), 0, settings.rate_hz, 1)
 
 
@@ -57,7 +59,7 @@ def _fault_frames(settings: Settings) -> Frames:
     fault = {"line": "L-R", "at_km": 30, "type": "AG", "resistance_ohm": 10, "time_s": 0.05}
     shot = Simulation(example.scenario(fault, duration_s=0.1)).sample(settings.rate_hz).values
     cycles = np.vstack([shot[: 3 * _CYCLE]] * 2 + [shot[: 6 * _CYCLE]])
-    waveforms = Waveforms(settings.rate_hz, np.tile(cycles, (5, 1)))
+    waveforms = Waveforms.of_rows(settings.rate_hz, np.tile(cycles, (5, 1)))
     return schedule(streams_for(settings, waveforms), 0, settings.rate_hz, 1)
 
 

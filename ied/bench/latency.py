@@ -104,7 +104,7 @@ def play(
     periods = [*[pattern.load] * WARM_PERIODS, *periods, pattern.load]
     for at in range(0, len(periods), _BATCH_PERIODS):
         batch = periods[at : at + _BATCH_PERIODS]
-        streams = streams_for(settings, Waveforms(rate_hz, np.vstack(batch)))
+        streams = streams_for(settings, Waveforms.of_rows(rate_hz, np.vstack(batch)))
         faulted = np.flatnonzero([period is pattern.faulted for period in batch])
         streams[-1].channels[faulted * length + pattern.deciding, -1, 1] |= MARK
         frames = schedule(streams, first + at * length, rate_hz, 1)

@@ -13,8 +13,7 @@ from ied.errors import RunError
 from ied.events import Event
 from ied.formats.frame import Frame
 from ied.formats.waveforms import Floats, Waveforms
-from ied.relay.config import Feed
-from ied.relay.elements import DROPOUT_CYCLES
+from ied.relay.config import DROPOUT_CYCLES, Feed
 from ied.relay.engine import Engine
 from ied.relay.offline import Replay
 from ied.settings.relay import Settings
@@ -80,7 +79,9 @@ class Pattern:
         faulted[: len(fault_a), [0, 6]] -= fault_a[:, None]
 
         run = Replay([Engine(settings, Feed(rate_hz, frozenset(settings.ends)))], keep_goose=True)
-        events = run.samples(Waveforms(rate_hz, np.vstack([load] * WARM_PERIODS + [faulted] * 6)))
+        events = run.samples(
+            Waveforms.of_rows(rate_hz, np.vstack([load] * WARM_PERIODS + [faulted] * 6))
+        )
         trips = [round(e["time_s"] * rate_hz) % len(load) for e in events if e["event"] == "trip"]
         if len(trips) != 6 or len(set(trips)) != 1:
             raise RunError(

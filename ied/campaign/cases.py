@@ -76,6 +76,7 @@ class Case:
     number: int
     family: Family
     source: str  # for messages
+    folder: Path  # of the campaign, from which users' elements are loaded
     document: dict[str, Any] = field(default_factory=dict)  # the scenario
     relay: dict[str, Any] = field(default_factory=dict)
     line_error_pu: float = 0
@@ -106,7 +107,9 @@ class Case:
 
     def settings(self, scenario: Scenario, variant: Variant) -> Settings:
         source = f"{self.source}, variant {variant.name!r}"
-        return check(Settings, self.settings_document(scenario, variant), source)
+        return check(
+            Settings, self.settings_document(scenario, variant), source, folder=self.folder
+        )
 
 
 class Plan:
@@ -131,7 +134,8 @@ class Plan:
         index = bisect_right(self.starts, number) - 1
         family, place = self.campaign.family[index], number - self.starts[index]
         random = np.random.default_rng([self.seed, zlib.crc32(family.name.encode()), place])
-        case = Case(number, family, f"{self.path}: family {family.name!r}, case {number}")
+        source = f"{self.path}: family {family.name!r}, case {number}"
+        case = Case(number, family, source, self.path.absolute().parent)
         # The worst errors of the line data are at the corners, so half of the draws are there.
         case.line_errors = np.clip(random.uniform(-2, 2, 6), -1, 1).tolist()
         noise_seed = int(random.integers(2**53))

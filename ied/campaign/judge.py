@@ -1,7 +1,6 @@
 """Runs one case under every variant, and compares what happened with what should have."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import permutations
 from typing import Any
 
@@ -10,10 +9,10 @@ import numpy as np
 from ied.campaign.cases import Case
 from ied.campaign.verdicts import VERDICTS, fault_columns
 from ied.events import Event
-from ied.formats.waveforms import VOLTAGES, Waveforms
-from ied.relay.config import Feed
-from ied.relay.engine import Engine
+from ied.formats.waveforms import Waveforms
+from ied.playback.sampled import SampledLine
 from ied.relay.offline import Replay
+from ied.relay.session import Session, engine_for
 from ied.settings.campaign import Variant
 from ied.settings.relay import Settings
 from ied.simulator.files import blame
@@ -23,30 +22,27 @@ Row = dict[str, Any]
 PAIR = ("LEFT", "RIGHT")
 
 
-def _engine(settings: Settings, waveforms: Waveforms) -> Engine:
-    voltages = frozenset(
-        name
-        for name, end in settings.ends.items()
-        if end.record_voltages != () and waveforms.has(VOLTAGES[name])
-    )
-    return Engine(settings, Feed(settings.rate_hz, voltages))
-
-
 def run_relay(settings: Settings, waveforms: Waveforms) -> list[Event]:
-    run = Replay([_engine(settings, waveforms)])
-    return [*run.samples(waveforms), *run.finish()]
+    return list(Session(SampledLine(settings, waveforms)).decisions())
+
+
+def _paired(settings: Settings, name: str, other: str) -> Settings:
+    tables: dict[str, Any] = {"ied": settings.ied.model_copy(update={"name": name})}
+    for table in settings.element_tables:
+        if hasattr(table, "remote_relay"):
+            tables[table.key] = table.model_copy(update={"remote_relay": other})
+    return settings.model_copy(update=tables)
 
 
 def run_pair(settings: Settings, waveforms: Waveforms, delay_ms: float) -> list[Event]:
     """A relay at each end, LEFT and RIGHT, with a GOOSE channel between them."""
-    views = waveforms, replace(waveforms, values=np.roll(waveforms.values, 6, axis=1))
-    engines = []
-    for (name, other), view in zip(permutations(PAIR), views, strict=True):
-        tables: dict[str, Any] = {"ied": settings.ied.model_copy(update={"name": name})}
-        if scheme := settings.teleprotection:
-            tables["teleprotection"] = scheme.model_copy(update={"remote_relay": other})
-        engines.append(_engine(settings.model_copy(update=tables), view))
-    run = Replay(engines)
+    views = waveforms, Waveforms.of_rows(waveforms.rate_hz, np.roll(waveforms.values, 6, axis=1))
+    run = Replay(
+        [
+            engine_for(SampledLine(_paired(settings, *names), view))
+            for names, view in zip(permutations(PAIR), views, strict=True)
+        ]
+    )
     run.connect(delay_ms / 1e3)
     return [*run.samples(*views), *run.finish()]
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import tomli_w
 
@@ -13,6 +14,14 @@ from ied.events import Event
 from ied.simulator.files import save_record
 
 
+def _moved(settings: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """Users' code is found from the settings' folder, and these are saved in another."""
+    for element in settings.get("element", ()):
+        for key in element.keys() & {"python", "library"}:
+            element[key] = str(folder / Path(element[key]).expanduser())
+    return settings
+
+
 def rerun(plan: Plan, number: int, directory: Path) -> Iterator[tuple[Row, list[Event], Path]]:
     """For each variant: its row, its events, and the stem of its .toml, .cfg and .png."""
     case, variants = plan.case(number), plan.campaign.variant
@@ -21,7 +30,7 @@ def rerun(plan: Plan, number: int, directory: Path) -> Iterator[tuple[Row, list[
         (directory / f"case{number}.toml").write_text(tomli_w.dumps(case.document), "utf-8")
     for k, (row, waveforms, events) in enumerate(attempts(case, variants)):
         stem = directory / f"case{number}-relay{k + 1}"  # a variant's name may not suit a file
-        settings = tomli_w.dumps(case.settings_document(scenario, variants[k]))
+        settings = tomli_w.dumps(_moved(case.settings_document(scenario, variants[k]), case.folder))
         with file_errors(directory, "write"):
             stem.with_suffix(".toml").write_text(settings, "utf-8")
         save_record(stem.with_suffix(".cfg"), scenario, waveforms)

@@ -3,7 +3,6 @@
 from typing import Any
 
 from ied.events import Event
-from ied.formats.model import ELEMENTS
 from ied.settings.relay import Settings
 from ied.settings.scenario import Scenario
 
@@ -69,13 +68,13 @@ def _judge(
     }
 
 
-def _tripping(events: list[Event]) -> list[Event]:
-    return [event for event in _named(events, "operate") if ELEMENTS[event["element"]].trips]
-
-
-def by_trip(scenario: Scenario, _: Settings, events: list[Event], phases_rule: str) -> Verdict:
+def by_trip(
+    scenario: Scenario, settings: Settings, events: list[Event], phases_rule: str
+) -> Verdict:
     inside = bool(scenario.internal_faults)
-    return _judge(scenario, _named(events, "trip"), _tripping(events), phases_rule, inside, inside)
+    tripping = {element.name for element in settings.elements if element.role != "advises"}
+    operations = [event for event in _named(events, "operate") if event["element"] in tripping]
+    return _judge(scenario, _named(events, "trip"), operations, phases_rule, inside, inside)
 
 
 def by_poles(scenario: Scenario, _: Settings, events: list[Event], __: str) -> Verdict:
@@ -95,7 +94,7 @@ def by_poles(scenario: Scenario, _: Settings, events: list[Event], __: str) -> V
 def by_direction(scenario: Scenario, _: Settings, events: list[Event], phases_rule: str) -> Verdict:
     """A false trip is a wrong direction. Behind is whatever else leaves the relay's own bus."""
     if not scenario.fault:
-        said = _named(events, "operate", element="TD32")
+        said = [event for event in _named(events, "operate") if "direction" in event]
         return _judge(scenario, said, said, phases_rule, False, False)
     fault, bus = scenario.fault[0], scenario.protected.from_bus
     line = next((line for line in scenario.line[1:] if line.name == fault.line), None)
@@ -110,9 +109,12 @@ def by_direction(scenario: Scenario, _: Settings, events: list[Event], phases_ru
 def by_reach(
     scenario: Scenario, settings: Settings, events: list[Event], phases_rule: str
 ) -> Verdict:
-    """TD21 may operate up to its reach, and must for solid faults up to 70 % of that."""
-    place_pu, operations = _place_pu(scenario), _named(events, "operate", element="TD21")
-    reach_pu = settings.incremental.reach_pu if settings.incremental else 0
+    """The element with a `reach_pu` may operate up to it; for solid faults it must, to 70 %."""
+    reaches = (
+        (e.name, e.parameters(settings.rate_hz).get("reach_pu", 0)) for e in settings.elements
+    )
+    name, reach_pu = next((pair for pair in reaches if pair[1]), ("", 0))
+    place_pu, operations = _place_pu(scenario), _named(events, "operate", element=name)
     may = place_pu is not None and place_pu <= reach_pu
     must = (
         may

@@ -3,6 +3,7 @@
 import os
 import sys
 from importlib import import_module
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -35,9 +36,23 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
+def _show_include_dir(wanted: bool) -> None:
+    if wanted:
+        print(Path(__file__).parents[1] / "include")
+        raise typer.Exit
+
+
 def _options(
     _: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+    __: Annotated[
+        bool,
+        typer.Option(
+            "--include-dir",
+            callback=_show_include_dir,
+            help="Show the folder of ied_element.h, for building an element in C, and exit.",
+        ),
     ] = False,
 ) -> None:
     """A line-protection relay for IEC 61850 test rigs: Sampled Values in, GOOSE trips out."""

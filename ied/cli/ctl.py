@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from ied.cli.common import AsJson, cell, say, table
+from ied.events import streams_in
 
 command = typer.Typer(no_args_is_help=True, help="Status and commands for a running daemon.")
 
@@ -36,8 +37,7 @@ def _show_status(s: dict[str, Any]) -> None:
     rows = [
         [end, s[end]["state"], s[end]["samples"], *s[end]["current_a"].values()]
         + [None if volts is None else volts / 1e3 for volts in s[end]["voltage_v"].values()]
-        for end in ("local", "remote")
-        if end in s
+        for end in streams_in(s)
     ]
     if difference := s.get("standing_difference_a"):
         rows.append(["difference", "", None, *difference.values(), None, None, None])

@@ -20,6 +20,7 @@ def command(
 ) -> None:
     """Run the same relay on a capture or on COMTRADE records, at full speed."""
     from ied.daemon.log import renderer
+    from ied.playback.files import open_line
     from ied.relay.replay import replay_events
     from ied.settings.relay import load_settings
 
@@ -27,6 +28,7 @@ def command(
         spare_inputs(goose_out, settings, input, remote_input)
     loaded = load_settings(settings, overrides or ())
     render = renderer(sys.stdout.isatty())
-    for event in replay_events(loaded, input, remote_input, remote_offset_ms, goose_out):
+    line = open_line(loaded, input, remote_input, remote_offset_ms)
+    for event in replay_events(line, goose_out):
         print(render(event))
     sys.stdout.flush()

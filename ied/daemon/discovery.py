@@ -17,7 +17,7 @@ class Discovery:
 
     def __init__(self, relays: Sequence[Settings]) -> None:
         self._interfaces = {name for s in relays for name in s.network.sv_interfaces}
-        self._wanted = {(s.ied.name, name): end for s in relays for name, end in s.ends.items()}
+        self._wanted = {(s.ied.name, name): end for s in relays for name, end in s.streams.items()}
         self._missing = set(self._wanted)
         self._told = False  # that a stream is missing
         self._ports: dict[str, Port] = {}
@@ -29,7 +29,7 @@ class Discovery:
         name = settings.ied.name
         self._wanted = {key: end for key, end in self._wanted.items() if key[0] != name}
         self._missing &= set(self._wanted)
-        for table, end in settings.ends.items():
+        for table, end in settings.streams.items():
             self._wanted[name, table] = end
             self._missing.add((name, table))
 

@@ -6,7 +6,6 @@ from contextlib import ExitStack
 from ied.bus.port import Link, Port, Wanted, find_link, require_link
 from ied.errors import InputError, RunError
 from ied.events import Event, make_event
-from ied.formats.model import goose_inputs
 from ied.settings.relay import Settings
 
 _RING_SECONDS = 0.4  # of frames, for the time that the host stalls
@@ -23,14 +22,14 @@ def wanted_on(interface: str, relays: Sequence[Settings]) -> Wanted | None:
         (end.sv_id, end.mac): settings.rate_hz
         for settings in relays
         if interface in settings.network.sv_interfaces
-        for end in settings.ends.values()
+        for end in settings.streams.values()
         if end.sv_id
     }
     signals = [
         signal
         for settings in relays
         if interface in settings.network.goose_interfaces
-        for signal in goose_inputs(settings).values()
+        for signal in settings.goose_inputs.values()
     ]
     if not streams and not signals:
         return None
@@ -76,7 +75,7 @@ class Links:
         """Has the ports take these relays' streams and signals from now on."""
         for settings in relays:
             for name in settings.network.goose_interfaces:
-                if goose_inputs(settings) and name not in self.receivers:
+                if settings.goose_inputs and name not in self.receivers:
                     raise settings.refusal("inputs", f"the first one on {name} needs a restart")
         for name, port in self.receivers.items():
             port.want(wanted_on(name, relays) or Wanted(sv_ids=(), gocb_refs=(), macs=()))

@@ -40,7 +40,7 @@ class Histogram:
 @dataclass(frozen=True)
 class Snapshot:
     relays: list[Event]
-    outputs: list[dict[str, tuple[int, int]]]  # of each relay: bits and quality, by name
+    outputs: list[Event]  # of each relay: its binary signals
     totals: dict[str, int]
     send_errno: int
     processing: Histogram

@@ -14,8 +14,7 @@ from prometheus_client.core import (
 from prometheus_client.registry import Collector
 
 from ied.daemon.loop import BUCKET_LIMITS_NS, Histogram, Snapshot
-from ied.events import Event
-from ied.relay.events import ENDS
+from ied.events import Event, streams_in
 from ied.settings.relay import MODES, Settings
 from ied.settings.services import Metrics
 
@@ -78,7 +77,7 @@ def _counters(
 
 def _of_relays(statuses: list[Event]) -> Iterator[Metric]:
     relays: dict[tuple[str, ...], Event] = {(s["relay"],): s for s in statuses}
-    ends = {(*key, end): s[end] for key, s in relays.items() for end in ENDS if end in s}
+    ends = {(*key, end): s[end] for key, s in relays.items() for end in streams_in(s)}
 
     def within(
         rows: dict[tuple[str, ...], Event], field: str

@@ -21,6 +21,8 @@ def process_settings(relays: Sequence[Settings]) -> Settings:
     """Checks that the relays can share a process, and gathers the tables that they share."""
     names: dict[str, Settings] = {}
     for settings in relays:
+        for element in settings.own_elements:
+            element.require_library()
         settings.require_bus("run")
         if (other := names.setdefault(settings.ied.name, settings)) is not settings:
             raise settings.refusal("ied.name", f"{other.source} has the name {other.ied.name} too")

@@ -8,10 +8,10 @@ from ied.daemon.realtime import time_quality
 from ied.errors import InputError, RunError, file_errors
 from ied.events import Event, make_event
 from ied.formats import model
+from ied.native.kernel import choose_kernel
 from ied.relay.config import Feed
-from ied.relay.elements import pickup_a
 from ied.relay.engine import Engine
-from ied.relay.kernel import choose_kernel
+from ied.relay.library import load_library
 from ied.settings.relay import MODES, Settings
 
 if TYPE_CHECKING:
@@ -42,6 +42,12 @@ class Relay:
             for key, value in self._commanded.items()
             if getattr(settings.ied, key) == getattr(self.settings.ied, key)
         }
+
+    def differs_from(self, settings: Settings) -> bool:
+        """A library that has been rebuilt is a change too."""
+        return settings != self.settings or any(
+            load_library(element) not in self.engine.code for element in settings.own_elements
+        )
 
     def prepare(self, settings: Settings) -> Engine:
         """An engine for these settings. Whatever could refuse them does so here."""
@@ -130,32 +136,26 @@ def describe(name: str, settings: Settings, shared: Settings) -> Event:
         name,
         relay=settings.ied.name,
         interface=settings.network.interface,
-        sv_ids=[end.sv_id for end in settings.ends.values()],
+        sv_ids=[stream.sv_id for stream in settings.streams.values()],
         sample_rate_hz=settings.rate_hz,
-        elements=model.enabled_elements(settings),
+        elements=[element.name for element in settings.elements],
         gocb_ref=model.gocb_ref(settings),
         kernel=choose_kernel(settings.realtime.kernel)[0],
         wait=shared.realtime.wait,
     )
-    if settings.remote:
-        event["differential"] = {
-            "mode": settings.differential.mode,
-            "metric": settings.differential.metric,
-            "window": settings.window(settings.rate_hz),
-            "pickup_a": round(pickup_a(settings), 3),
-        }
+    for table in settings.element_tables:
+        event |= table.summary(settings)
     return event
 
 
 def cautions(settings: Settings, before: Settings | None = None) -> Iterator[Event]:
-    messages = []
-    if not model.enabled_elements(settings):
-        messages.append("no element is switched on, so nothing can trip")
+    messages = settings.cautions
     if (
         before
         and model.goose_members(before) != model.goose_members(settings)
         and before.goose.conf_rev == settings.goose.conf_rev
     ):
-        messages.append("the GOOSE data set has changed; raise goose.conf_rev to tell subscribers")
+        advice = "the GOOSE data set has changed; raise goose.conf_rev to tell subscribers"
+        messages.append(f"{settings.source}: {advice}")
     for message in messages:
-        yield make_event("input_warning", "warning", message=f"{settings.source}: {message}")
+        yield make_event("input_warning", "warning", message=message)

@@ -129,7 +129,7 @@ class Daemon:
         old = [relay.settings for relay in self._relays]
         try:
             check_reload(old, new := self._load())
-            changed = [k for k, settings in enumerate(new) if settings != old[k]]
+            changed = [k for k, relay in enumerate(self._relays) if relay.differs_from(new[k])]
             engines = {k: self._relays[k].prepare(new[k]) for k in changed}
             self._links.want([*old, *new])
         except (InputError, RunError) as error:

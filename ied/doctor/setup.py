@@ -11,25 +11,27 @@ from ied.daemon.mms.supervisor import require_library
 from ied.daemon.relay import cautions
 from ied.doctor.finding import Finding
 from ied.errors import InputError
-from ied.formats.model import enabled_elements
-from ied.relay.config import Feed, engine_config
+from ied.relay.config import Feed
+from ied.relay.engine import Engine
 from ied.settings.relay import Settings
 
 
 def relay(settings: Settings) -> Iterator[Finding]:
     try:
-        engine_config(settings, Feed(settings.rate_hz))
+        Engine(settings, Feed(settings.rate_hz))
         if settings.mms:
             require_library(settings)
     except InputError as error:
         yield Finding("settings", str(error), "do as it says, or correct the file", fatal=True)
         return
-    if elements := enabled_elements(settings):
+    if elements := [element.name for element in settings.elements]:
         yield Finding(
             "settings", f"{settings.source}: {settings.ied.name} runs {', '.join(elements)}"
         )
     for event in cautions(settings):
-        yield Finding("settings", event["message"], "add [remote], or an element's table")
+        yield Finding(
+            "settings", event["message"], "see docs/settings.md for what switches each element on"
+        )
     if settings.ied.mode != "on":
         yield Finding(
             "settings", f"the mode is {settings.ied.mode}", 'for service, set ied.mode = "on"'

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from ied.errors import InputError
 from ied.formats.frame import SECOND_NS
 from ied.formats.frames import Frames
-from ied.formats.waveforms import CURRENTS, VOLTAGES, Waveforms
+from ied.formats.waveforms import Waveforms
+from ied.settings.bus import SUFFIXES
 from ied.settings.fields import mac_bytes
 from ied.settings.relay import Settings
 
@@ -38,10 +39,12 @@ def streams_for(settings: Settings, waveforms: Waveforms) -> list[SvStream]:
     """What a relay with these settings subscribes to: its svIDs, positions, scale and polarity."""
     count = len(waveforms.values)
     streams: dict[tuple[object, ...], SvStream] = {}
-    for number, (name, end) in enumerate(settings.ends.items(), 1):
-        sv_id = end.sv_id or f"MU_{name[0].upper()}"
+    subscriptions = settings.streams
+    sv_ids = {name: end.sv_id or _usual_sv_id(name) for name, end in subscriptions.items()}
+    for number, (name, end) in enumerate(subscriptions.items(), 1):
+        sv_id, values = sv_ids[name], waveforms.of_stream(settings, name)
         key = sv_id, end.appid, end.mac, end.vlan_id
-        width = max(8, *(max(e.sv_currents + e.sv_voltages) for e in settings.ends.values()))
+        width = max(8, *(max(e.sv_currents + e.sv_voltages) for e in subscriptions.values()))
         if key not in streams:
             streams[key] = SvStream(
                 sv_id,
@@ -54,27 +57,28 @@ def streams_for(settings: Settings, waveforms: Waveforms) -> list[SvStream]:
                 conf_rev=1 if end.conf_rev is None else end.conf_rev,
             )
         stream = streams[key] = replace(streams[key], ends=(*streams[key].ends, name))
-        sharing = [e for e in settings.ends.values() if (e.sv_id or sv_id) == sv_id]
+        sharing = [e for table, e in subscriptions.items() if sv_ids[table] == sv_id]
         used = {p for e in sharing for p in e.sv_currents + e.sv_voltages}
-        for positions, columns, scale in (
-            (end.sv_currents, CURRENTS[name], end.sign * end.sv_current_scale_a),
-            (end.sv_voltages, VOLTAGES[name], end.sv_voltage_scale_v),
+        for positions, primary, scale in (
+            (end.sv_currents, values[:, :3], end.sign * end.sv_current_scale_a),
+            (end.sv_voltages, values[:, 3:], end.sv_voltage_scale_v),
         ):
-            # Where both ends name the same positions, the local end has them.
-            if not positions or (len(stream.ends) > 1 and positions in _positions(settings)):
+            # Where two ends name the same positions, the first has them.
+            earlier = [subscriptions[table] for table in stream.ends[:-1]]
+            if not positions or any(positions in (e.sv_currents, e.sv_voltages) for e in earlier):
                 continue
-            counts = waveforms.values[:, columns] / scale
+            counts = primary / scale
             _put(stream.channels, positions, counts)
             # 9-2LE follows the three phases with their sum.
             if (neutral := positions[2] + 1) not in used and neutral <= width:
                 _put(stream.channels, (neutral,), counts.sum(axis=1, keepdims=True))
                 stream.channels[:, neutral - 1, 1] |= DERIVED
-        stream.present[:] |= np.isfinite(waveforms.values[:, CURRENTS[name]]).any(axis=1)
+        stream.present[:] |= np.isfinite(values[:, :3]).any(axis=1)
     return list(streams.values())
 
 
-def _positions(settings: Settings) -> tuple[tuple[int, ...], ...]:
-    return settings.local.sv_currents, settings.local.sv_voltages
+def _usual_sv_id(table: str) -> str:
+    return f"MU_{SUFFIXES[table.partition('.')[0]] or 'L'}"
 
 
 def _put(

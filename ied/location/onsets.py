@@ -20,7 +20,7 @@ def _thinned(waveforms: Waveforms, frequency_hz: float) -> Waveforms:
     first = math.ceil((waveforms.first_index + stride // 2) / stride)
     values = waveforms.values[first * stride - stride // 2 - waveforms.first_index :]
     blocks = values[: len(values) // stride * stride].reshape(-1, stride, values.shape[1])
-    return Waveforms(waveforms.rate_hz / stride, blocks.mean(axis=1), first)
+    return Waveforms.of_rows(waveforms.rate_hz / stride, blocks.mean(axis=1), first)
 
 
 def _earlier(values: Floats, samples: float) -> Floats:

@@ -1,13 +1,35 @@
-"""The compiled core, and two helpers for crossing into it."""
+"""The compiled core, and helpers for crossing into it."""
 
 from collections.abc import Callable, Iterator
 from typing import Any
 
 from ied.native._core import ffi, lib
 
-__all__ = ["CData", "drain", "enum_name", "ffi", "lib"]
+__all__ = ["CData", "Pool", "drain", "enum_name", "ffi", "lib", "text_from"]
 
 CData = Any
+
+
+class Pool:
+    """Keeps C memory alive while other C memory points at it."""
+
+    def __init__(self) -> None:
+        self._held: list[CData] = []
+
+    def new(self, kind: str, value: object) -> CData:
+        self._held.append(ffi.new(kind, value))
+        return self._held[-1]
+
+    def text(self, text: str) -> CData:
+        return self.new("char[]", text.encode(errors="replace"))
+
+    def view(self, kind: str, array: Any) -> CData:
+        self._held.append(ffi.from_buffer(kind, array))
+        return self._held[-1]
+
+
+def text_from(chars: CData) -> str:
+    return str(ffi.string(chars).decode(errors="replace"))
 
 
 def enum_name(kind: str, value: int) -> str:

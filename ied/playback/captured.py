@@ -28,6 +28,7 @@ class CapturedLine:
         remote_path: Path | None = None,
         remote_offset_ms: float | None = None,
     ) -> None:
+        self.name = str(path)
         self.warnings: list[str] = []
         self._path, self._remote_path, self._shift_ns = path, remote_path, 0
         survey, local = _look(settings, "local", path)
@@ -38,6 +39,9 @@ class CapturedLine:
             ends["remote"] = settings.remote.model_copy(update={"sv_id": remote.sv_id})
             if remote_offset_ms is not None:
                 self._shift_ns = local.first_ns + round(remote_offset_ms * 1e6) - remote.first_ns
+        for name, end in settings.ends.items():
+            if name not in ends and end.sv_id is None:
+                raise settings.refusal(f"{name}.sv_id", f"is needed in order to use {path}")
         self.settings = settings.model_copy(update=ends)
         self.rate_hz = self._rate(local)
         self.first_ns, self.first_smp_cnt, self.asdus = (

@@ -1,15 +1,20 @@
 """Opens one or two files of any kind that the relay takes."""
 
+from os import PathLike
 from pathlib import Path
 
-from ied.errors import InputError
+from ied.errors import InputError, StrPath
 from ied.formats.capture import is_capture
 from ied.formats.comtrade.line import RecordedLine
 from ied.formats.comtrade.record import SUFFIXES
+from ied.formats.waveforms import Waveforms
 from ied.playback.captured import CapturedLine
+from ied.playback.sampled import SampledLine
 from ied.settings.relay import Settings
 
 OFFSET_LIMIT_MS = 1e9
+
+Line = CapturedLine | RecordedLine | SampledLine
 
 
 def open_line(
@@ -31,3 +36,20 @@ def open_line(
         )
     kind = CapturedLine if captures[0] else RecordedLine
     return kind(settings, path, remote_path, remote_offset_ms)
+
+
+def open_input(
+    settings: Settings,
+    input: StrPath | Waveforms,
+    remote_input: StrPath | None,
+    remote_offset_ms: float | None,
+) -> Line:
+    if isinstance(input, Waveforms):
+        if remote_input is not None or remote_offset_ms is not None:
+            raise InputError("waveforms hold every end, so they take no remote input or offset")
+        return SampledLine(settings, input)
+    if not isinstance(input, str | PathLike):
+        found = type(input).__name__
+        raise InputError(f"the input must be a file's name or ied.Waveforms, not {found}")
+    remote_path = None if remote_input is None else Path(remote_input)
+    return open_line(settings, Path(input), remote_path, remote_offset_ms)

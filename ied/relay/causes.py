@@ -55,8 +55,8 @@ STREAM: Words = {
         "stop the second publisher with this svID, or tell them apart by {table}.mac or appid",
     ),
     "no_common_clock": (
-        "the ends share no clock: smpSynch is {local_synch} here and {remote_synch} at the "
-        "remote end{masters}",
+        "the ends share no clock: smpSynch is {local_synch} here and {remote_synch} {other}"
+        "{masters}",
         "synchronise both to one clock; if one publisher sends both with smpSynch 0, set "
         "network.allow_unsynchronised = true",
     ),
@@ -69,8 +69,8 @@ STREAM: Words = {
         "resynchronise that publisher, or stop and restart both streams",
     ),
     "no_voltage": (
-        "the local voltage is missing, marked as bad, or went while no current changed",
-        "check the VT's fuses, and local.sv_voltages or local.record_voltages",
+        "a voltage that it needs is missing, marked as bad, or went while no current changed",
+        "check the VT's fuses, the `voltage` event, and that end's sv_voltages or record_voltages",
     ),
     "no_channel": ("the far end's GOOSE is missing or not valid", "see the `goose_input` event"),
     "off": ("the relay's mode is off", 'set ied.mode = "on"'),
@@ -98,24 +98,6 @@ GOOSE: Words = {
         "correct {table}.member and {table}.quality_member, then restart or reload",
     ),
     "needs_commissioning": ("{who} has ndsCom set", "finish configuring its publisher"),
-}
-
-
-RESTRAINTS = {
-    "wild_sample": "one sample left its waveform, and the next one came back",
-    "ct_saturation": "a through current came first, and the difference has a saturated CT's shape",
-    "external": "a through current came first, so the disturbance lies outside the line",
-    "energisation": "the line has just been energised, and draws no more than charging current",
-    "noise": "the difference is noise or ringing, with no fault current under it",
-    "charging": "the difference is no more than the line's charging current",
-}
-
-FALLBACKS = {
-    "missing": ("a voltage is missing or marked as bad", "see the `voltage` event"),
-    "implausible": (
-        "the voltages do not fit the currents and the line data",
-        "check the VTs' fuses and scale, that they are on the line's side, and [line]",
-    ),
 }
 
 

@@ -1,17 +1,17 @@
 """Settings become the engine's configuration."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations
 from typing import Any
 
-from ied.formats import model
-from ied.native import CData, ffi, lib
-from ied.relay.elements import protection_config
-from ied.settings.bus import End, GooseInput, Source
+from ied.native import CData, Pool, lib
+from ied.relay.measurands import local_config
+from ied.settings.bus import SECOND_CT_SUFFIX, SUFFIXES, End, GooseInput, Source
 from ied.settings.fields import mac_bytes
 from ied.settings.relay import Settings
 
-INPUTS = ("permissive", "transfer_trip", "breaker_closed")  # in the order of `enum input_id`
-OUTPUTS = ("trip", "signals", "transfer", *model.ELEMENTS)  # in the order of `enum output_id`
+DROPOUT_CYCLES = 2  # the coefficient of a weak fault swings through zero twice a cycle
 MOD_BITS = {
     "on": lib.MOD_ON,
     "blocked": lib.MOD_BLOCKED,
@@ -23,26 +23,32 @@ MOD_BITS = {
 
 @dataclass(frozen=True)
 class Feed:
-    """How the samples come, which the settings alone do not say."""
+    """How the samples come, and what is kept of them, which the settings alone do not say."""
 
     rate_hz: int
     recorded_voltages: frozenset[str] | None = None  # the ends that have them; None on a bus
-    traced: bool = False  # whether a recorder takes its samples
+    traced: bool = False  # a recorder takes the signals of a record
+    every_signal: bool = False  # all are traced, on bridged samples too
     source_mac: bytes = bytes.fromhex("020000000002")
 
     @property
     def recorded(self) -> bool:
         return self.recorded_voltages is not None
 
-    def has_voltages(self, name: str, end: End) -> bool:
-        return (
-            bool(end.sv_voltages)
-            if self.recorded_voltages is None
-            else name in self.recorded_voltages
-        )
+    def streams(self, settings: Settings) -> dict[str, End]:
+        """In a record, an end's voltages come with its currents."""
+        if self.recorded_voltages is None:
+            return settings.streams
+        return {
+            name: stream.model_copy(
+                update={"sv_voltages": (1, 2, 3) if name in self.recorded_voltages else ()}
+            )
+            for name, stream in settings.streams.items()
+            if stream.sv_currents
+        }
 
 
-def _text(text: str) -> dict[str, Any]:
+def text_of(text: str) -> dict[str, Any]:
     return {"size": len(text), "data": text.encode()}
 
 
@@ -52,7 +58,7 @@ def _or_any(value: int | None) -> int:
 
 def _source(name: str | None, source: Source) -> dict[str, Any]:
     return {
-        "name": _text(name or ""),
+        "name": text_of(name or ""),
         "has_mac": source.mac is not None,
         "mac": mac_bytes(source.mac or ""),
         "appid": _or_any(source.appid),
@@ -61,62 +67,61 @@ def _source(name: str | None, source: Source) -> dict[str, Any]:
     }
 
 
-def _end(end: End, has_voltages: bool) -> dict[str, Any]:
-    voltages = (end.sv_voltages or (1, 2, 3)) if has_voltages else ()
+def _channels(positions: Sequence[int], scale: float) -> dict[str, Any]:
+    return {"at": [position - 1 for position in positions] or [lib.ANY] * 3, "scale": scale}
+
+
+def _stream(stream: End, all_streams: Sequence[End], feed: Feed) -> dict[str, Any]:
+    sharing = (k for k, other in enumerate(all_streams) if other.shares_frames(stream))
     return {
-        "source": _source(end.sv_id, end),
-        "current_at": [position - 1 for position in end.sv_currents],
-        "voltage_at": [position - 1 for position in voltages] or [lib.ANY] * 3,
-        "amperes_per_count": end.sign * end.sv_current_scale_a,
-        "volts_per_count": end.sv_voltage_scale_v,
+        "source": _source(stream.sv_id, stream),
+        "currents": _channels(stream.sv_currents, stream.sign * stream.sv_current_scale_a),
+        "voltages": _channels(stream.sv_voltages, stream.sv_voltage_scale_v),
+        "frames_of": 0 if feed.recorded else next(sharing),
     }
 
 
-def _input(signal: GooseInput | None) -> dict[str, Any]:
-    if signal is None:
-        return {}
+def _terminal(name: str, streams: dict[str, End], pool: Pool) -> dict[str, Any]:
+    numbers = {table: k for k, table in enumerate(streams)}
+    own_vt = numbers[name] if streams[name].sv_voltages else lib.ANY
     return {
+        "suffix": pool.text(SUFFIXES[name]),
+        "second_suffix": pool.text(SUFFIXES[name] + SECOND_CT_SUFFIX),
+        "second_ct": numbers.get(f"{name}.second_ct", lib.ANY),
+        "vt": numbers.get(f"{name}.voltage_stream", own_vt),
+    }
+
+
+def _input(name: str, signal: GooseInput, pool: Pool) -> dict[str, Any]:
+    return {
+        "name": pool.text(name),
         "source": _source(signal.gocb_ref, signal),
         "value_at": signal.member - 1,
         "quality_at": signal.quality_member - 1 if signal.quality_member else lib.ANY,
     }
 
 
-def _publisher(settings: Settings, feed: Feed) -> dict[str, Any]:
-    goose, members = settings.goose, model.goose_members(settings)
-    return {
-        "envelope": {
-            "destination": mac_bytes(goose.mac),
-            "source": feed.source_mac,
-            "vlan_tci": goose.vlan_priority << 13 | goose.vlan_id
-            if goose.vlan_tag
-            else lib.UNTAGGED,
-            "ethertype": lib.ETHERTYPE_GOOSE,
-            "appid": goose.appid,
-        },
-        "gocb_ref": _text(model.gocb_ref(settings)),
-        "data_set": _text(model.data_set_ref(settings)),
-        "go_id": _text(model.go_id(settings)),
-        "conf_rev": goose.conf_rev,
-        "first_repeat_ms": goose.first_repeat_ms,
-        "heartbeat_ms": goose.heartbeat_ms,
-        "member_count": len(members),
-        "member": [{"output": OUTPUTS.index(m.output), "mask": m.mask} for m in members],
-    }
+def _check_second_cts(settings: Settings) -> None:
+    """A current that is counted twice would look like a fault."""
+    for (name, first), (table, second) in combinations(settings.streams.items(), 2):
+        shared = set(first.sv_currents + first.sv_voltages) & set(second.sv_currents)
+        if table.endswith(".second_ct") and first.shares_frames(second) and shared:
+            raise settings.refusal(
+                f"{table}.sv_currents",
+                f"position {min(shared)} of this stream is taken by [{name}]; "
+                "give this CT's own positions, or its own sv_id",
+            )
 
 
-def _one_stream(local: End, remote: End | None) -> bool:
-    """Two subscriptions with one svID differ only if a filter that both have set does."""
-    if remote is None or local.sv_id != remote.sv_id:
-        return False
-    filters = [(getattr(local, key), getattr(remote, key)) for key in ("appid", "mac", "vlan_id")]
-    return all(a == b or None in (a, b) for a, b in filters)
-
-
-def engine_config(settings: Settings, feed: Feed) -> CData:
-    network = settings.network
-    with_voltages = {name for name, end in settings.ends.items() if feed.has_voltages(name, end)}
-    return ffi.new(
+def engine_config(
+    settings: Settings, feed: Feed, elements: list[dict[str, Any]], pool: Pool
+) -> CData:
+    if not feed.recorded:
+        _check_second_cts(settings)
+    network, streams, inputs = settings.network, feed.streams(settings), settings.goose_inputs
+    cycle_ns = 1e9 / settings.ied.frequency_hz
+    method = settings.phase_selection.method if settings.phase_selection else "modal"
+    return pool.new(
         "struct engine_config *",
         {
             "frequency_hz": settings.ied.frequency_hz,
@@ -124,14 +129,24 @@ def engine_config(settings: Settings, feed: Feed) -> CData:
             "counter_modulus": network.modulus(feed.rate_hz),
             "channel_delay_ns": round(network.channel_delay_ms * 1e6),
             "allow_unsynchronised": network.allow_unsynchronised,
-            "one_stream": feed.recorded or _one_stream(settings.local, settings.remote),
             "rated_current_a": settings.local.ct_primary_a,
-            "end_count": len(settings.ends),
-            "end": [_end(end, name in with_voltages) for name, end in settings.ends.items()],
-            "input": [_input(model.goose_inputs(settings).get(name)) for name in INPUTS],
-            "protection": protection_config(settings, feed.rate_hz, with_voltages),
-            "publisher": _publisher(settings, feed),
-            "trace_capacity": 2 * feed.rate_hz * feed.traced,
+            "stream_count": len(streams),
+            "stream": [_stream(each, list(streams.values()), feed) for each in streams.values()],
+            "terminal_count": len(settings.ends),
+            "terminal": [_terminal(name, streams, pool) for name in settings.ends],
+            "input_count": len(inputs),
+            "input": [_input(name, signal, pool) for name, signal in inputs.items()],
+            "element_count": len(elements),
+            "elements": pool.new("struct element_config[]", elements),
+            "local": local_config(settings, feed.rate_hz),
+            "trip": {
+                "single_pole": settings.trip.poles == "single",
+                "naming_ns": round(cycle_ns),
+                "pulse_ns": round(settings.trip.pulse_ms * 1e6),
+                "dropout_ns": round(DROPOUT_CYCLES * cycle_ns),
+            },
+            "selector": getattr(lib, f"SELECTOR_{method.upper()}"),
+            "every_fault": bool(settings.phase_selection),
             "mod": MOD_BITS[settings.ied.mode],
             "simulation": settings.ied.simulation,
         },

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from ied.errors import InputError
 from ied.formats.waveforms import Floats
 from ied.native import ffi, lib
-from ied.relay.kernel import choose_kernel
+from ied.native.kernel import choose_kernel
 
 CORRELATION = np.dtype([("coefficient", "f4", 4), ("difference", "f4", 4), ("median", "f4", 8)])
 SCALAR = "scalar"  # the yardstick, in place of a kernel's name

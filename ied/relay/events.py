@@ -1,32 +1,21 @@
 """The engine's events and status, as the dicts that go into the log."""
 
 import math
-from collections.abc import Iterable
 
-from ied.events import Event, make_event
-from ied.formats.model import ELEMENTS, enabled_elements, goose_inputs
+from ied.events import Event, by_phase, make_event
 from ied.location.phasors import Phasors, best_distance
 from ied.native import CData, enum_name, lib
 from ied.relay import causes
-from ied.relay.config import INPUTS, MOD_BITS, OUTPUTS, Feed
-from ied.relay.elements import pickup_a
+from ied.relay.config import MOD_BITS, Feed
+from ied.relay.routing import Routing
+from ied.settings.elements.base import Element, Notice
 from ied.settings.relay import Settings
 
-ENDS = ("local", "remote")
-_ELEMENT_NAMES = tuple(ELEMENTS)
 _MODES = {bits: name for name, bits in MOD_BITS.items()}
 
 
 def phase_letters(bits: int) -> str:
     return "".join(letter for k, letter in enumerate("ABCN") if bits >> k & 1)
-
-
-def by_phase(values: Iterable[float], digits: int) -> dict[str, float | None]:
-    """JSON has no NaN, so what is not known is null."""
-    return {
-        phase: round(value, digits) if math.isfinite(value) else None
-        for phase, value in zip("ABCN", values, strict=False)
-    }
 
 
 def _three(phasors: CData) -> tuple[complex, complex, complex]:
@@ -39,8 +28,13 @@ def _state(cause: int) -> str:
 
 
 class Translator:
-    def __init__(self, settings: Settings, feed: Feed, live: bool) -> None:
+    def __init__(
+        self, settings: Settings, feed: Feed, elements: list[Element], routing: Routing, live: bool
+    ) -> None:
         self._settings, self._feed, self._live = settings, feed, live
+        self._elements, self._routing = elements, routing
+        self._streams = list(feed.streams(settings).items())
+        self._inputs = list(settings.goose_inputs.items())
 
     def event(self, raw: CData) -> Event:
         name, level, fields = getattr(self, f"_{enum_name('event_kind', raw.kind)}")(raw)
@@ -51,25 +45,16 @@ class Translator:
             fields["changes_skipped"] = raw.skipped
         return event | dict(fields)
 
-    def _evidence(self, raw: CData) -> Event:
-        if not any(map(math.isfinite, raw.difference_a)):
-            return {}
-        return {
-            "coefficient": by_phase(raw.coefficient, 4),
-            "differential_a": by_phase(raw.difference_a, 1),
-            "pickup_a": round(pickup_a(self._settings), 3),
-        }
+    def _evidence(self, raw: CData, element: Element) -> Event:
+        carried = zip(self._routing.evidence, raw.evidence, strict=False)
+        return element.fields({name: value for (owner, name), value in carried if owner is element})
 
-    def _operate(self, raw: CData) -> tuple[str, str, Event]:
-        element = _ELEMENT_NAMES[raw.subject]
-        fields: Event = {"element": element, "phases": phase_letters(raw.phases)}
-        if element == "TD32":
-            fields["direction"] = "forward" if raw.code & lib.SIGNAL_FORWARD else "reverse"
-        if element == "21":
-            fields["zone"] = int(raw.figure)
-        return "operate", "info", fields | (self._evidence(raw) if element == "87L" else {})
+    def _operate(self, raw: CData) -> Notice:
+        element = self._elements[raw.subject]
+        fields = {"element": element.name, "phases": phase_letters(raw.phases)}
+        return "operate", "info", fields | self._evidence(raw, element)
 
-    def _fault(self, raw: CData) -> tuple[str, str, Event]:
+    def _fault(self, raw: CData) -> Notice:
         letters = phase_letters(raw.phases).replace("AC", "CA").replace("N", "G")
         fields: Event = {"fault_type": "ABC" if letters.startswith("ABC") else letters}
         ends = [
@@ -82,90 +67,76 @@ class Translator:
                 fields |= {"distance_km": round(found[1], 2), "method": found[0]}
         return "fault", "info", fields
 
-    def _swing(self, raw: CData) -> tuple[str, str, Event]:
-        return (
-            "power_swing",
-            "warning" if raw.code else "info",
-            {"element": "21", "active": bool(raw.code)},
+    def _signal(self, raw: CData) -> Notice:
+        element, name = self._routing.watched[raw.subject]
+        parts = self._routing.table.parts(self._routing.signal(element, name))
+        event, level, fields = element.notice(
+            name, [part.name.rpartition(".")[2] for part in parts if part.mask & raw.code]
         )
+        return event, level, {"element": element.name, **fields}
 
-    def _trip(self, raw: CData) -> tuple[str, str, Event]:
+    def _trip(self, raw: CData) -> Notice:
         fields: Event = {
             "phases": phase_letters(raw.phases),
-            "elements": [name for k, name in enumerate(ELEMENTS) if raw.elements >> k & 1],
+            "elements": [e.name for k, e in enumerate(self._elements) if raw.elements >> k & 1],
         }
         if self._live:
             fields["latency_us"] = round(raw.latency_ns / 1e3, 1)
-        return "trip", "warning", fields | self._evidence(raw)
+        for element in self._elements:
+            fields |= self._evidence(raw, element) if element.evidence_in_trips else {}
+        return "trip", "warning", fields
 
-    def _trip_reset(self, _: CData) -> tuple[str, str, Event]:
+    def _trip_reset(self, _: CData) -> Notice:
         return "trip_reset", "info", {}
 
-    def _explain(self, raw: CData, end: int, what: str = "") -> Event:
+    def _explain(self, raw: CData, stream: int, what: str = "") -> Event:
         settings, feed = self._settings, self._feed
-        table = ENDS[end] if end < len(ENDS) else "local"
-        sv_id = settings.ends[table].sv_id
+        table, subscription = self._streams[max(stream, 0)]
         return causes.explain(
             causes.RECORD if feed.recorded else causes.STREAM,
             enum_name("cause", raw.cause),
             raw.figure,
-            who=f"{what}the {table} stream {sv_id}",
+            who=f"{what}the {table} stream {subscription.sv_id}",
+            other=f"in the {table} stream" if stream > 0 else "at the remote end",
             table=table,
             rate_hz=feed.rate_hz,
             modulus=settings.network.modulus(feed.rate_hz),
             delay_ms=settings.network.channel_delay_ms,
         )
 
-    def _stream(self, raw: CData) -> tuple[str, str, Event]:
-        fields: Event = {"end": ENDS[raw.subject], "state": _state(raw.cause)}
+    def _stream(self, raw: CData) -> Notice:
+        table, stream = self._streams[raw.subject]
+        fields: Event = {"end": table, "state": _state(raw.cause)}
         if not self._feed.recorded:
-            fields |= {
-                "sv_id": self._settings.ends[fields["end"]].sv_id,
-                "simulated": bool(raw.code),
-            }
+            fields |= {"sv_id": stream.sv_id, "simulated": bool(raw.code)}
         if not raw.cause:
             return "stream", "info", fields
         return "stream", "warning", fields | self._explain(raw, raw.subject)
 
-    def _voltage(self, raw: CData) -> tuple[str, str, Event]:
-        fields: Event = {"end": ENDS[raw.subject], "state": _state(raw.cause)}
+    def _voltage(self, raw: CData) -> Notice:
+        fields: Event = {"end": self._streams[raw.subject][0], "state": _state(raw.cause)}
         if not raw.cause:
             return "voltage", "info", fields
         fields |= self._explain(raw, raw.subject, "the voltage of ")
         fields["message"] += "; what needs no voltage carries on"
         return "voltage", "warning", fields
 
-    def _block(self, raw: CData) -> tuple[str, str, Event]:
-        fields: Event = {"element": _ELEMENT_NAMES[raw.subject]}
+    def _block(self, raw: CData) -> Notice:
+        fields: Event = {"element": self._elements[raw.subject].name}
         if not raw.cause:
             return "unblocked", "info", fields
-        if raw.code < len(ENDS):
-            fields["end"] = ENDS[raw.code]
+        if raw.code != lib.ANY:
+            fields["end"] = self._streams[raw.code][0]
         return "blocked", "warning", fields | self._explain(raw, raw.code)
 
-    def _restrained(self, raw: CData) -> tuple[str, str, Event]:
-        cause = enum_name("restraint", raw.code)
-        message = f"the published rule would have tripped, but {causes.RESTRAINTS[cause]}"
-        fields = {"element": "87L", "phases": phase_letters(raw.phases), "cause": cause}
-        return "restrained", "info", fields | {"message": message}
-
-    def _fallback(self, raw: CData) -> tuple[str, str, Event]:
-        fields: Event = {"element": _ELEMENT_NAMES[raw.subject], "active": bool(raw.code)}
-        if not raw.code:
-            return "fallback", "info", fields
-        cause = enum_name("voltage_use", raw.code)
-        what, cure = causes.FALLBACKS[cause]
-        message = f"{what}, so the element works from the currents alone"
-        return "fallback", "warning", fields | {"cause": cause, "message": message, "cure": cure}
-
-    def _wiring(self, raw: CData) -> tuple[str, str, Event]:
+    def _wiring(self, raw: CData) -> Notice:
         if not raw.code:
             return "wiring", "info", {"state": "ok"}
         return "wiring", "warning", {"state": "suspect", **causes.explain_wiring(raw.code)}
 
-    def _input(self, raw: CData) -> tuple[str, str, Event]:
-        name = INPUTS[raw.subject]
-        reference = goose_inputs(self._settings)[name].gocb_ref
+    def _input(self, raw: CData) -> Notice:
+        name, signal = self._inputs[raw.subject]
+        reference = signal.gocb_ref
         fields: Event = {"input": name, "gocb_ref": reference, "state": _state(raw.cause)}
         if not raw.cause:
             return "goose_input", "info", fields | {"value": bool(raw.code)}
@@ -174,12 +145,12 @@ class Translator:
         )
         return "goose_input", "warning", fields | {"value": None} | words
 
-    def _mod(self, raw: CData) -> tuple[str, str, Event]:
+    def _mod(self, raw: CData) -> Notice:
         return "mode", "info", {"mode": _MODES[raw.code], "simulation": bool(raw.subject)}
 
-    def outputs(self, raw: CData) -> dict[str, tuple[int, int]]:
-        """Each output's bits, and its quality as GOOSE sends it."""
-        return {name: (raw.output[k], raw.quality[k]) for k, name in enumerate(OUTPUTS)}
+    def outputs(self, raw: CData) -> Event:
+        """The binary signals that are set, and what the mode adds to their quality."""
+        return {"set": self._routing.table.set_in(raw.word), "marks": raw.marks}
 
     def status(self, raw: CData) -> Event:
         """The fields of a `status` event."""
@@ -188,14 +159,11 @@ class Translator:
             "relay": settings.ied.name,
             "mode": _MODES[raw.mod],
             "simulation": bool(raw.simulation),
-            "tripped": phase_letters(raw.output[lib.OUTPUT_TRIP]),
+            "tripped": phase_letters(raw.word[self._routing.table["trip"].place]),
             "trips": raw.trips,
-            "elements": {
-                name: _state(raw.block[_ELEMENT_NAMES.index(name)])
-                for name in enabled_elements(settings)
-            },
+            "elements": {e.name: _state(raw.block[k]) for k, e in enumerate(self._elements)},
         }
-        for name, end in zip(settings.ends, raw.end, strict=False):
+        for (name, _), end in zip(self._streams, raw.stream, strict=False):
             counts = ("frames", "samples", "duplicates", "ignored", "restarts")
             fields[name] = {
                 "state": _state(end.cause),
@@ -203,9 +171,11 @@ class Translator:
                 "current_a": by_phase(end.current_a, 1),
                 "voltage_v": by_phase(end.voltage_v, 0),
             }
-        if settings.remote:
+        if len(settings.ends) == 2:
             fields["standing_difference_a"] = by_phase(raw.difference_a, 1)
-        if used := goose_inputs(settings):
-            fields["inputs"] = {name: _state(raw.input[INPUTS.index(name)]) for name in used}
+        if self._inputs:
+            fields["inputs"] = {
+                name: _state(raw.input[k]) for k, (name, _) in enumerate(self._inputs)
+            }
         totals = ("samples_bridged", "samples_lost", "goose_frames", "st_num")
         return fields | {total: getattr(raw, total) for total in totals}

@@ -1,7 +1,7 @@
 """Drives engines from frames or samples that are already at hand."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -62,15 +62,19 @@ class Replay:
         if not lib.replay_connect(self._handle, round(delay_s * 1e9)):
             raise MemoryError
 
-    def samples(self, *each_engine: Waveforms, inputs: Floats | None = None) -> Iterator[Event]:
-        """`inputs` has a column for each of the relay's inputs, NaN where it is not recorded."""
+    def samples(
+        self, *each_engine: Waveforms, inputs: Mapping[str, Floats] | None = None
+    ) -> Iterator[Event]:
+        """`inputs` are those of the relay's GOOSE inputs that were recorded."""
         first = each_engine[0]
-        unknown = np.full((len(first.values), lib.INPUT_COUNT), np.nan)
-        columns = [
-            part for w in each_engine for part in (w.values, unknown if inputs is None else inputs)
-        ]
+        unknown = np.full(len(first.values), np.nan)
+        columns: list[Floats] = []
+        for engine, waveforms in zip(self.engines, each_engine, strict=True):
+            settings = engine.settings
+            columns += (waveforms.of_stream(settings, t) for t in engine.feed.streams(settings))
+            columns += ((inputs or {}).get(name, unknown) for name in settings.goose_inputs)
         with np.errstate(over="ignore"):  # the engine takes infinity as missing
-            rows = np.hstack(columns).astype(np.float32, order="C")
+            rows = np.column_stack(columns).astype(np.float32, order="C")
         done = 0
         while done < len(rows):
             rest = ffi.from_buffer("float[]", rows[done:])

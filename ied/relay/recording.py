@@ -4,88 +4,23 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ied.events import Event
 from ied.formats.comtrade.header import header_text
-from ied.formats.comtrade.record import Record
 from ied.formats.comtrade.write import Recording, Trace
-from ied.formats.model import ELEMENTS, SIGNAL_MASKS, enabled_elements, goose_inputs
-from ied.formats.waveforms import COLUMNS, Floats
-from ied.native import ffi, lib
-from ied.relay.config import INPUTS, OUTPUTS
+from ied.native import lib
+from ied.relay.channels import analog_channels, digital_channels
 from ied.relay.engine import Engine
-from ied.settings.relay import Settings
+from ied.relay.trace import Rows, Traced, row_type
 
 LONGEST_S = 60  # a disturbance that lasts longer goes on in the next record
 _LATE_S = 0.16  # for the remote end's samples, and the `fault` event
-_VALUES_AT = ffi.offsetof("struct trace_row", "values")
-_ROW = np.dtype(
-    {
-        "names": ["index", "utc_ns", "kind", "values", "state"],
-        "formats": [
-            "i8",
-            "i8",
-            "i4",
-            "14f4",
-            f"{len(OUTPUTS) + len(ELEMENTS) + len(INPUTS)}u1",
-        ],
-        "offsets": [0, 8, 16, _VALUES_AT, _VALUES_AT],
-        "itemsize": ffi.sizeof("struct trace_row"),
-    }
-)
-Rows = NDArray[np.void]
 
 
-def input_channel(name: str) -> str:
-    return f"RX {name.upper()}"
-
-
-def _digital_channels(settings: Settings) -> Iterator[tuple[str, int, int]]:
-    """Each one's name, its byte of the state, and its bits there."""
-    for k, phase in enumerate("ABC"):
-        yield f"TRIP {phase}", OUTPUTS.index("trip"), 1 << k
-    elements = enabled_elements(settings)
-    for element in elements:
-        for k, phase in enumerate("ABCN"[: 4 if ELEMENTS[element].residual else 3]):
-            yield f"{element} {phase}", OUTPUTS.index(element), 1 << k
-        yield f"{element} BLOCKED", len(OUTPUTS) + list(ELEMENTS).index(element), 1
-    for signal, element in zip(SIGNAL_MASKS, ("TD32", "TD32", "POTT", "21"), strict=True):
-        if element in elements:
-            yield f"{element} {signal.upper()}", OUTPUTS.index("signals"), SIGNAL_MASKS[signal]
-    for name in goose_inputs(settings):
-        yield input_channel(name), len(OUTPUTS) + len(ELEMENTS) + INPUTS.index(name), 1
-
-
-def _analogs(engine: Engine, rows: Rows, first: int, count: int) -> Iterator[Trace]:
-    for kind, (name, end) in enumerate(engine.settings.ends.items()):
-        table = np.full((count, 14), np.nan)
-        own = rows[
-            (rows["kind"] == kind) & (rows["index"] >= first) & (rows["index"] < first + count)
-        ]
-        table[own["index"] - first] = own["values"]
-        for k, channel in enumerate(
-            COLUMNS[6 * kind :][: 6 if engine.feed.has_voltages(name, end) else 3]
-        ):
-            yield Trace(channel, channel[1], "A" if k < 3 else "V", table[:, k])
-        for k, phase in enumerate("ABCN" * 2 * (kind == lib.TRACE_REMOTE)):
-            yield Trace(
-                f"{'BWMC' if k < 4 else 'IDIFF'} {phase}",
-                "",
-                "pu" if k < 4 else "A",
-                table[:, 6 + k],
-            )
-
-
-def _states(rows: Rows, first: int, count: int) -> NDArray[np.uint8]:
-    """Only what changed in a row takes that row's time, as the two tracks run apart."""
-    changes = rows[rows["kind"] == lib.TRACE_STATE]
-    states = np.zeros((count, _ROW["state"].shape[0]), np.uint8)
-    before = states[0].copy()
-    for index, state in zip(changes["index"].tolist(), changes["state"], strict=True):
-        states[max(index - first, 0) :, state != before] = state[state != before]
-        before = state
-    return states
+def _analogs(engine: Engine, traced: Traced) -> Iterator[Trace]:
+    for name, signal in analog_channels(engine.table, engine.elements).items():
+        is_measured = name == signal.name
+        yield Trace(name, name[1] if is_measured else "", signal.unit, traced.analog(signal))
 
 
 def assemble(
@@ -101,7 +36,8 @@ def assemble(
     if not len(local):
         return None
     first, count = int(local["index"].min()), int(np.ptp(local["index"])) + 1
-    states = _states(rows, first, count)
+    traced = Traced(engine, rows, range(first, first + count))
+    digitals = digital_channels(engine.table, engine.elements, settings)
     its_events = [
         event | {"time_s": round(event["time_s"] - first / rate_hz, 9)}
         for event in events
@@ -111,8 +47,8 @@ def assemble(
         settings.ied.name,
         settings.ied.frequency_hz,
         rate_hz,
-        list(_analogs(engine, rows, first, count)),
-        {name: states[:, at] & bits != 0 for name, at, bits in _digital_channels(settings)},
+        list(_analogs(engine, traced)),
+        {name: traced.binary(signal) for name, signal in digitals.items()},
         # The sample that was least delayed on its way says best when they were all taken.
         start_ns=int((local["utc_ns"] - (local["index"] - first) * 10**9 // rate_hz).min()),
         trigger_s=max(trigger - first, 0) / rate_hz,
@@ -129,7 +65,8 @@ class Collector:
         self._before, self._after = round(before_s * self._rate_hz), round(after_s * self._rate_hz)
         self._triggers = ("trip", "operate") if on_pickup else ("trip",)
         self._chunks: deque[tuple[int, Rows]] = deque()  # each with its highest index
-        self._old_state = np.zeros(0, _ROW)
+        self._row = row_type(engine)
+        self._old_state = np.zeros(0, self._row)
         self._events: deque[Event] = deque(maxlen=2000)
         self._open: list[tuple[range, int]] = []  # spans to be recorded, with their triggers
         self.newest: int | None = None
@@ -153,7 +90,7 @@ class Collector:
                 self._events.append(event)
                 if event["event"] in self._triggers:
                     self.trigger(round(event["time_s"] * self._rate_hz))
-        rows = np.frombuffer(self.engine.trace(), _ROW)
+        rows = np.frombuffer(self.engine.trace(), self._row)
         sampled = rows["index"][rows["kind"] == lib.TRACE_LOCAL]
         if len(sampled):
             self.newest = int(sampled[-1])
@@ -168,25 +105,12 @@ class Collector:
                 rows.tobytes() for rows in (self._old_state, *(rows for _, rows in self._chunks))
             )
             if recording := assemble(
-                self.engine, np.frombuffer(data, _ROW), self._events, *self._open.pop(0)
+                self.engine, np.frombuffer(data, self._row), self._events, *self._open.pop(0)
             ):
                 yield recording
         needed = min([settled - self._before, *(span.start for span, _ in self._open)])
         # With no samples coming, changes of state alone must not pile up.
         while self._chunks and (self._chunks[0][0] < needed or len(self._chunks) > 20_000):
             rows = self._chunks.popleft()[1]
-            if len(changes := np.flatnonzero(rows["kind"] == lib.TRACE_STATE)):
+            if len(changes := np.flatnonzero(rows["kind"] == lib.TRACE_BINARY)):
                 self._old_state = rows[changes[-1] :][:1]
-
-
-def recorded_inputs(record: Record, at_s: Floats) -> Floats | None:
-    """The GOOSE inputs that one of our records holds, so that its replay hears them too."""
-    names = record.config.digitals
-    if not any(input_channel(name) in names for name in INPUTS):
-        return None
-    rows = np.searchsorted(record.times_s, at_s + 1e-9, "right") - 1
-    inputs = np.full((len(at_s), len(INPUTS)), np.nan)
-    for k, name in enumerate(map(input_channel, INPUTS)):
-        if name in names:
-            inputs[:, k] = record.data.digital(names.index(name))[rows]
-    return inputs

@@ -3,16 +3,17 @@
 import base64
 import cmath
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from ied.formats.waveforms import COLUMNS, Floats
+from ied.formats.waveforms import NAMES, Floats
 from ied.location.disturbance import Disturbance
 from ied.location.phasors import Refusal
-from ied.relay.elements import pickup_a
 from ied.report.source import Bits, Source
+from ied.settings.elements import base
 
 Chart = dict[str, Any]
 
@@ -22,6 +23,7 @@ _FOREIGN_ROWS = 40
 
 
 def _series(label: str, phase: str, values: Floats) -> Chart:
+    values = np.where(np.isfinite(values), values, np.nan)
     step = (float(np.nanmax(np.abs(values))) or 1) / _FULL_SCALE
     counts = np.nan_to_num(np.rint(values / step), nan=-_FULL_SCALE - 1).astype("<i2")
     packed = base64.b64encode(counts.tobytes()).decode()
@@ -34,28 +36,51 @@ def _record_names(source: Source) -> dict[str, str]:
     return {
         name: channel.name
         for k, end in enumerate(ends)
-        for name, channel in zip(COLUMNS[6 * k :], end.channels, strict=False)
+        for name, channel in zip(NAMES[6 * k :], end.channels, strict=False)
     }
 
 
-def panels(source: Source) -> Iterator[Chart]:
+def _measured(source: Source) -> Iterator[Chart]:
     traces, names = source.traces, _record_names(source)
-    for k in 0, 2, 1, 3:
-        unit, scale = ("kV", 1e-3) if k % 2 else ("A", 1)
-        present = [name for name in COLUMNS[3 * k : 3 * k + 3] if name in traces]
-        if series := [_series(names.get(n, n), n[1], traces[n] * scale) for n in present]:
-            yield {"title": _GROUPS[k], "unit": unit, "series": series, "limits": []}
+    for k in 0, 2, 1, 3, *range(4, len(NAMES) // 3):
+        phases = NAMES[3 * k : 3 * k + 3]
+        unit, scale = ("kV", 1e-3) if phases[0][0] == "V" else ("A", 1)
+        title = _GROUPS[k] if k < len(_GROUPS) else ", ".join(phases)
+        if series := [
+            _series(names.get(n, n), n[1], traces[n] * scale) for n in phases if n in traces
+        ]:
+            yield {"title": title, "unit": unit, "series": series, "limits": []}
 
-    settings, limit_a = source.settings, pickup_a(source.settings)
-    phases = "ABCN" if settings.differential.zero_sequence else "ABC"
-    for prefix, title, unit, limit in (
-        ("BWMC", f"Coefficient, {settings.differential.metric.upper()}", "", (0, "operates below")),
-        ("IDIFF", "Differential current", "A", (limit_a, f"pickup {limit_a:,.0f} A")),
-    ):
-        present = [phase for phase in phases if f"{prefix} {phase}" in traces]
-        if series := [_series(p, p, traces[f"{prefix} {p}"]) for p in present]:
-            fixed = {"range": [-1, 1]} if prefix == "BWMC" else {}
-            yield {"title": title, "unit": unit, "series": series, "limits": [limit], **fixed}
+
+def _of_elements(source: Source) -> Iterator[Chart]:
+    """Every other analog channel. Those whose names differ only in their phase share a chart."""
+    known = {k: chart for e in source.elements.values() for k, chart in e.charts().items()}
+    traces, groups = source.traces, defaultdict(list)
+    for trace in source.recording.analogs:
+        if trace.name in traces and trace.name not in NAMES:
+            stem, _, phase = trace.name.rpartition(" ")
+            is_phase = stem and phase in tuple("ABCN")
+            groups[stem if is_phase else trace.name].append((phase if is_phase else "", trace))
+    for stem, members in groups.items():
+        chart = known.get(stem) or base.Chart(stem, members[0][1].unit)
+        series = [_series(p, p or "A", trace.values) for p, trace in members if p in chart.phases]
+        limits, fixed = (
+            [chart.limit] if chart.limit else [],
+            {"range": chart.span} if chart.span else {},
+        )
+        if series:
+            yield {
+                "title": chart.title,
+                "unit": chart.unit,
+                "series": series,
+                "limits": limits,
+                **fixed,
+            }
+
+
+def panels(source: Source) -> Iterator[Chart]:
+    yield from _measured(source)
+    yield from _of_elements(source)
 
 
 def _row(name: str, times_s: Floats, bits: Bits, kind: str) -> Chart:

@@ -18,7 +18,9 @@ from ied.formats.comtrade.record import Record, read_record
 from ied.formats.comtrade.write import Recording, Trace
 from ied.formats.waveforms import COLUMNS, Floats, Waveforms
 from ied.location.records import NO_REMOTE, NativeLine, open_native
+from ied.playback.files import open_line
 from ied.relay.replay import traced
+from ied.settings.elements.base import Element
 from ied.settings.loader import check, parse_override, put
 from ied.settings.relay import Settings, load_settings
 
@@ -70,10 +72,14 @@ class Source:
         analogs = self.recording.analogs
         return {trace.name: trace.values for trace in analogs if np.isfinite(trace.values).any()}
 
+    @property
+    def elements(self) -> dict[str, Element]:
+        return {element.name: element for element in self.settings.elements}
+
     def waveforms(self) -> Waveforms:
         traces, blank = self.traces, np.full(len(self.recording.analogs[0].values), np.nan)
         values = np.column_stack([traces.get(name, blank) for name in COLUMNS])
-        return Waveforms(self.recording.rate_hz, values)
+        return Waveforms.of_rows(self.recording.rate_hz, values)
 
     def foreign_digitals(self) -> list[tuple[str, Floats, Bits]]:
         """What the equipment in service did: each contact that moved, with its samples' times."""
@@ -154,12 +160,12 @@ def gather(
         )
         raise InputError(f"{error}{advice}") from None
     settings = native.settings if native else settings
-    events, recording = traced(settings, path, remote_path, remote_offset_ms)
+    events, recording = traced(open_line(settings, path, remote_path, remote_offset_ms))
     if native and not settings_path:
         # Nobody asked for a remote end, so its absence is no warning.
         native.recorded.warnings[:] = [w for w in native.recorded.warnings if NO_REMOTE not in w]
     warnings = [event["message"] for event in events if event["event"] == "input_warning"]
-    notes += native.recorded.warnings if native else warnings
+    notes += [*native.recorded.warnings, *settings.cautions] if native else warnings
     station = native.recorded.ends["local"].record.config.station if native else ""
     paths = [path, *([remote_path] if remote_path else [])]
     happenings = _checked(events, path)

@@ -3,12 +3,8 @@
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
-import numpy as np
-
-from ied.formats.model import ELEMENTS, enabled_elements
 from ied.location.disturbance import Disturbance
 from ied.location.locator import Location, best
-from ied.relay.elements import pickup_a
 from ied.report.source import Happening, Source
 
 
@@ -30,10 +26,9 @@ def clock(source: Source, time_s: float) -> str:
     return moment.replace(tzinfo=None).isoformat(" ", "milliseconds")
 
 
-def _named(element: str) -> str:
-    return (
-        f"{element} ({ELEMENTS[element].description.lower()})" if element in ELEMENTS else element
-    )
+def _named(source: Source, name: str) -> str:
+    element = source.elements.get(name)
+    return f"{name} ({element.description.lower()})" if element else name
 
 
 def _listed(letters: str) -> str:
@@ -53,19 +48,13 @@ def _why_tripped(source: Source, trip: Happening) -> list[str]:
     reasons = []
     for event in source.of("operate"):
         if event.element in trip.elements and (event.time_s or 0) <= (trip.time_s or 0):
-            reasons.append(f"{_named(event.element)} operated on {_listed(event.phases)}.")
-            phase = event.phases[:1]
-            coefficient, amperes = event.coefficient.get(phase), event.differential_a.get(phase)
-            if coefficient is not None and amperes is not None and event.pickup_a is not None:
-                opposed = ", so the ends opposed each other" if coefficient < 0 else ""
-                reasons.append(
-                    f"On {phase} the coefficient was {coefficient:.2f}{opposed}, and the currents "
-                    f"differed by {amperes:,.0f} A against a pickup of {event.pickup_a:,.0f} A."
-                )
+            reasons.append(f"{_named(source, event.element)} operated on {_listed(event.phases)}.")
+            if element := source.elements.get(event.element):
+                reasons += element.why_operated(event)
     if len(later := source.of("trip")[1:]):
         times = ", ".join(milliseconds(event.time_s) for event in later[:5])
         reasons.append(f"Further trips: {times}{', and more' * (len(later) > 5)}.")
-    return reasons or [f"By {', '.join(map(_named, trip.elements))}."]
+    return reasons or [f"By {', '.join(_named(source, name) for name in trip.elements)}."]
 
 
 def _why_not(source: Source, fault: Disturbance | None) -> list[str]:
@@ -74,23 +63,15 @@ def _why_not(source: Source, fault: Disturbance | None) -> list[str]:
     if settings.ied.mode != "on":
         reasons.append(f"The relay's mode is {settings.ied.mode}.")
     reasons += [
-        f"{_named(e.element)} operated on {_listed(e.phases)}, which does not trip by itself."
+        f"{_named(source, e.element)} operated on {_listed(e.phases)}, "
+        "which does not trip by itself."
         for e in source.of("operate")
     ]
     reasons += [f"{e.element} held back: {e.message}." for e in source.of("restrained")]
     reasons += [f"{e.element} was blocked: {e.message}." for e in source.of("blocked")]
-    phases = [p for p in "ABC" if f"IDIFF {p}" in traces and f"BWMC {p}" in traces]
-    if phases and not source.of("restrained"):
-        limit_a = pickup_a(settings)
-        largest_a = max(np.nanmax(traces[f"IDIFF {p}"]) for p in phases)
-        both = any(
-            ((traces[f"IDIFF {p}"] > limit_a) & (traces[f"BWMC {p}"] < 0)).any() for p in phases
-        )
-        seen = f"The differential current reached {largest_a:,.0f} A"
-        if largest_a <= limit_a:
-            reasons.append(f"{seen}, below the pickup of {limit_a:,.0f} A.")
-        elif not both:
-            reasons.append(f"{seen}, but never with the ends opposing each other.")
+    explained = {event.element for event in source.of("restrained")}
+    for name, element in source.elements.items():
+        reasons += () if name in explained else element.why_not(traces)
     return list(dict.fromkeys(reasons))[:6] or ["No element operated."]
 
 
@@ -123,7 +104,7 @@ def judge(source: Source, fault: Disturbance | None, locations: list[Location]) 
         facts.append(("Distance", "unknown", locations[0].note))
     if trip:
         return Verdict("Tripped", True, _why_tripped(source, trip), facts)
-    if not enabled_elements(source.settings):
+    if not source.elements:
         reason = (
             "No element is switched on. The differential needs the remote end's currents, and the "
             "others need their tables in the settings."

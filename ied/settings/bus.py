@@ -20,6 +20,10 @@ from ied.settings.fields import (
     whole,
 )
 
+# The ends of a line, each with what follows the names of its channels, as the R of IAR.
+SUFFIXES = {"local": "", "remote": "R", "remote2": "R2", "remote3": "R3"}
+SECOND_CT_SUFFIX = "_CT2"
+
 
 def _channel(value: object) -> object:
     if (isinstance(value, str) and value.strip()) or (type(value) is int and value > 0):
@@ -71,19 +75,17 @@ class Source(Table):
     conf_rev: ConfRev | None = None
 
 
-class End(Source):
+class Ct(Source):
+    """Three currents, from a stream or from a record."""
+
     sv_id: Reference | None = None
     ct_primary_a: Annotated[float, between(1, 100_000)] = 1200
     ct_secondary_a: Annotated[float, between(0.1, 10)] = 5
     polarity: Annotated[str, one_of("into_line", "out_of_line")] = "into_line"
     sv_currents: Annotated[tuple[Position, ...], items(3)] = (1, 2, 3)
-    sv_voltages: Annotated[tuple[Position, ...], items(3, 0)] = (5, 6, 7)
     sv_current_scale_a: Annotated[float, between(1e-9, 100)] = 0.001
-    sv_voltage_scale_v: Annotated[float, between(1e-9, 100)] = 0.01
     record_currents: Annotated[tuple[Channel, ...], items(3)] | None = None
-    record_voltages: Annotated[tuple[Channel, ...], items(3, 0)] | None = None
     record_values: Annotated[str, one_of("as_marked", "primary", "secondary")] = "as_marked"
-    record_encoding: Text | None = None
 
     @property
     def sign(self) -> int:
@@ -91,12 +93,54 @@ class End(Source):
         return 1 if self.polarity == "into_line" else -1
 
     @model_validator(mode="after")
-    def _positions_differ(self) -> Self:
+    def _phases_differ(self) -> Self:
         for key in ("sv_currents", "sv_voltages", "record_currents", "record_voltages"):
-            values = getattr(self, key) or ()
+            values = getattr(self, key, None) or ()
             if len(set(values)) < len(values):
                 raise KeyProblem(key, "names the same channel for two phases")
-        if set(self.sv_currents) & set(self.sv_voltages):
+        return self
+
+
+class VoltageStream(Source):
+    sv_id: Reference
+
+
+class End(Ct):
+    sv_voltages: Annotated[tuple[Position, ...], items(3, 0)] = (5, 6, 7)
+    sv_voltage_scale_v: Annotated[float, between(1e-9, 100)] = 0.01
+    record_voltages: Annotated[tuple[Channel, ...], items(3, 0)] | None = None
+    record_encoding: Text | None = None
+    second_ct: Ct | None = None
+    voltage_stream: VoltageStream | None = None
+
+    def own_stream(self) -> "End":
+        return self.model_copy(update={"sv_voltages": ()}) if self.voltage_stream else self
+
+    def second_stream(self) -> "End | None":
+        """A second CT that names no stream is in its end's."""
+        if not (second := self.second_ct):
+            return None
+        inherited = (
+            () if second.sv_id else {"sv_id", *Source.model_fields} - second.model_fields_set
+        )
+        keys = dict(second) | {key: getattr(self, key) for key in inherited}
+        return End.model_construct(**keys, sv_voltages=(), record_voltages=())
+
+    def stream_of_voltages(self) -> "End | None":
+        stream = self.voltage_stream
+        return self.model_copy(update=dict(stream) | {"sv_currents": ()}) if stream else None
+
+    def shares_frames(self, other: "End") -> bool:
+        """Two subscriptions with one svID differ only if a filter that both have set does."""
+        filters = [(getattr(self, key), getattr(other, key)) for key in ("appid", "mac", "vlan_id")]
+        return self.sv_id == other.sv_id and all(a == b or None in (a, b) for a, b in filters)
+
+    @model_validator(mode="after")
+    def _positions_differ(self) -> Self:
+        if self.voltage_stream and not self.sv_voltages:
+            raise KeyProblem("sv_voltages", "must give the positions in the voltage_stream")
+        elsewhere = (voltages := self.stream_of_voltages()) and not self.shares_frames(voltages)
+        if set(self.sv_currents) & set(self.sv_voltages) and not elsewhere:
             raise KeyProblem(
                 "sv_voltages",
                 f"positions {list(self.sv_voltages)} overlap sv_currents; "

@@ -19,6 +19,10 @@ class KeyProblem(ValueError):
         self.key = tuple(int(part) if part.isdigit() else part for part in key.split("."))
 
 
+class Untyped(str):
+    """A value from `--set` that had no quotes, so it may be meant as a number."""
+
+
 def shown(value: object) -> str:
     text = str(value).lower() if isinstance(value, bool) else repr(value)
     return text if len(text) <= 60 else text[:57] + "..."

@@ -10,7 +10,7 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 
 from ied.errors import InputError, StrPath
-from ied.settings.fields import KeyProblem, shown
+from ied.settings.fields import KeyProblem, Untyped, shown
 from ied.settings.text import marked_encoding, read_limited, tidy
 
 SIZE_LIMIT_BYTES = 1 << 20
@@ -21,8 +21,9 @@ Place = tuple[str | int, ...]
 
 def load(model: type[Model], path: StrPath, overrides: Iterable[str] = ()) -> Model:
     document, text = read_toml(path)
+    overrides = [overrides] if isinstance(overrides, str) else overrides
     overridden = [put(document, *parse_override(override)) for override in overrides]
-    return check(model, document, str(path), text, overridden)
+    return check(model, document, str(path), text, overridden, Path(path).absolute().parent)
 
 
 def read_toml(path: StrPath) -> tuple[dict[str, Any], str]:
@@ -61,12 +62,12 @@ def parse_override(override: str) -> tuple[str, Any]:
         raise InputError(f"--set {override}: write it as table.key=value")
     # Anything else stays text, and the key's own check reads it: an svID may look like a number.
     if not value.startswith(("[", "{", '"', "'")):
-        return key, value
+        return key, Untyped(value)
     try:
         return key, tomllib.loads(f"value = {value}")["value"]
     except (ValueError, RecursionError):
         if re.fullmatch(r"\[[^][]*\]", value):  # the shell took the quotes off the items
-            return key, [item.strip() for item in value[1:-1].split(",")]
+            return key, [Untyped(item.strip()) for item in value[1:-1].split(",")]
         raise InputError(f"--set {override}: the value is not valid TOML") from None
 
 
@@ -99,9 +100,11 @@ def check(
     source: str,
     text: str = "",
     overridden: Iterable[Place] = (),
+    folder: Path | None = None,
 ) -> Model:
+    """Give `folder` only for a file that the user named: it lets that file's code be loaded."""
     try:
-        return model.model_validate(document, context={"source": source})
+        return model.model_validate(document, context={"source": source, "folder": folder})
     except ValidationError as failure:
         # A misspelt key also leaves the right one missing, and is the better thing to hear of.
         error = min(failure.errors(), key=lambda e: e["type"] != "extra_forbidden")

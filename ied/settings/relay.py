@@ -1,12 +1,16 @@
 """One relay's settings file."""
 
 from collections.abc import Iterable
-from typing import Annotated, Self
+from itertools import pairwise
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
-from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
+from pydantic import Field, PrivateAttr, ValidationInfo, create_model, model_validator
 
 from ied.errors import InputError, StrPath
-from ied.settings.bus import End, Goose, Inputs, Network
+from ied.settings.bus import SUFFIXES, End, Goose, GooseInput, Inputs, Network
+from ied.settings.elements import TABLES
+from ied.settings.elements.base import Element, ElementTable
+from ied.settings.elements.own import OWN_MAX, RESERVED, OwnElement, OwnTable
 from ied.settings.fields import (
     Flag,
     Frequency,
@@ -19,20 +23,10 @@ from ied.settings.fields import (
     whole,
 )
 from ied.settings.loader import load
-from ied.settings.protection import (
-    Differential,
-    Distance,
-    Incremental,
-    Line,
-    Overcurrent,
-    PhaseSelection,
-    Teleprotection,
-    Trip,
-)
+from ied.settings.protection import Line, PhaseSelection, Trip
 from ied.settings.services import Control, Metrics, Mms
 
 RATE_MIN_HZ, RATE_MAX_HZ = 400, 15_360
-WINDOW_MIN, WINDOW_MAX = 4, 512
 MODES = ("on", "blocked", "test", "test_blocked", "off")
 
 
@@ -65,18 +59,32 @@ class Recorder(Table):
     keep_records: Annotated[int, whole(1, 1_000_000)] | None = None
 
 
-class Settings(Table):
+class _Measured(Table):
     ied: Ied
     network: Network = Field(default_factory=Network)
     local: End
     remote: End | None = None
+    remote2: End | None = None
+    remote3: End | None = None
     line: Line | None = None
-    differential: Differential = Field(default_factory=Differential)
-    incremental: Incremental | None = None
-    teleprotection: Teleprotection | None = None
+
+
+def _field(table: type[ElementTable]) -> Any:
+    return (table, Field(default_factory=table)) if table.is_implied else (table | None, None)
+
+
+# The type checker does not see the elements' tables, so no other code can name one.
+if TYPE_CHECKING:
+    _Protected = _Measured
+else:
+    _Protected = create_model(
+        "_Protected", __base__=_Measured, **{table.key: _field(table) for table in TABLES}
+    )
+
+
+class Settings(_Protected):
+    element: tuple[OwnTable, ...] | None = None
     phase_selection: PhaseSelection | None = None
-    distance: Distance | None = None
-    overcurrent: Overcurrent | None = None
     recorder: Recorder | None = None
     trip: Trip = Field(default_factory=Trip)
     goose: Goose = Field(default_factory=Goose)
@@ -96,24 +104,59 @@ class Settings(Table):
 
     @property
     def ends(self) -> dict[str, End]:
-        return {"local": self.local} | ({"remote": self.remote} if self.remote else {})
+        return {name: end for name in SUFFIXES if (end := getattr(self, name))}
+
+    @property
+    def streams(self) -> dict[str, End]:
+        """By table, each as an end with only that stream's channels. The ends' own come first."""
+        ends = self.ends.items()
+        found = [
+            *((name, end.own_stream()) for name, end in ends),
+            *((f"{name}.second_ct", end.second_stream()) for name, end in ends),
+            *((f"{name}.voltage_stream", end.stream_of_voltages()) for name, end in ends),
+        ]
+        return {table: stream for table, stream in found if stream}
+
+    @property
+    def element_tables(self) -> list[ElementTable]:
+        return [table for kind in TABLES if (table := getattr(self, kind.key))]
+
+    @property
+    def own_elements(self) -> list[OwnElement]:
+        return [OwnElement(table, self, k) for k, table in enumerate(self.element or (), 1)]
+
+    @property
+    def elements(self) -> list[Element]:
+        """Those that are switched on, in the order in which they decide."""
+        built_in = [element for table in self.element_tables for element in table.elements(self)]
+        return [*built_in, *self.own_elements]
+
+    @property
+    def goose_inputs(self) -> dict[str, GooseInput]:
+        """Those that are set, and those that follow from the elements' tables."""
+        implied = {k: v for table in self.element_tables for k, v in table.inputs().items()}
+        return implied | {name: signal for name, signal in self.inputs if signal}
+
+    @property
+    def cautions(self) -> list[str]:
+        """What is allowed, but protects less than the user may think."""
+        found = [text for table in self.element_tables for text in table.cautions(self)]
+        found += [
+            f"element {element.name} is left out, since code is loaded only from a settings file "
+            "that you name; give that file with --settings"
+            for element in self.own_elements
+            if not element.table.path
+        ]
+        if not self.elements:
+            found.append("no element is switched on, so nothing can trip")
+        elif all(element.role == "advises" for element in self.elements):
+            found.append("no element is set to trip, so they only log what they find")
+        return [f"{self.source}: {text}" for text in found]
 
     @property
     def rate_hz(self) -> int:
         """The set rate, or the one at which records are replayed when none is set."""
         return self.ied.sample_rate_hz or 80 * self.ied.frequency_hz
-
-    def window(self, rate_hz: float) -> int:
-        """The differential's window in samples."""
-        cycle = rate_hz / self.ied.frequency_hz
-        samples = round(self.differential.window_cycles * cycle)
-        if not WINDOW_MIN <= samples <= WINDOW_MAX:
-            raise KeyProblem(
-                "differential.window_cycles",
-                f"gives {samples} samples at {rate_hz:g} Hz, but a window holds {WINDOW_MIN} to "
-                f"{WINDOW_MAX}: use {WINDOW_MIN / cycle:.3g} to {WINDOW_MAX / cycle:.3g} cycles",
-            )
-        return samples
 
     def refusal(self, key: str, message: str) -> InputError:
         return InputError(f"{self.source}: {key}: {message}")
@@ -130,31 +173,26 @@ class Settings(Table):
     @model_validator(mode="after")
     def _consistent(self, info: ValidationInfo) -> Self:
         self._source = (info.context or {}).get("source", self._source)
-        if self.remote and self.ied.sample_rate_hz:
-            self.window(self.ied.sample_rate_hz)
-        by_angle = self.phase_selection and self.phase_selection.method == "angle"
-        for table, used in (
-            ("incremental", self.incremental),
-            ("distance", self.distance),
-            ("phase_selection", by_angle),
-        ):
-            if used and not self.line:
-                raise KeyProblem(table, "needs a [line] table")
-        if scheme := self.teleprotection:
-            if scheme.permissive and not self.incremental:
-                raise KeyProblem(
-                    "teleprotection", "needs an [incremental] table, for TD32's direction"
-                )
-            if scheme.remote_relay == self.ied.name:
-                raise KeyProblem("teleprotection.remote_relay", "must be the other end's name")
-            for name in "permissive", "transfer_trip":
-                if getattr(scheme, name) and not (
-                    scheme.remote_relay or getattr(self.inputs, name)
-                ):
-                    raise KeyProblem(
-                        "teleprotection.remote_relay", f"is needed, or else [inputs.{name}]"
-                    )
+        for before, name in pairwise(SUFFIXES):
+            if getattr(self, name) and not getattr(self, before):
+                raise KeyProblem(name, f"needs a [{before}] table; the ends are taken in order")
+        if self.phase_selection and self.phase_selection.method == "angle" and not self.line:
+            raise KeyProblem("phase_selection", "needs a [line] table")
+        for table in self.element_tables:
+            table.check(self)
+        self._check_own_names()
         return self
+
+    def _check_own_names(self) -> None:
+        taken = {name.upper(): "a name of the relay's own" for name in RESERVED} | {
+            kind.name: "a built-in element's name" for table in TABLES for kind in table.offers
+        }
+        for k, table in enumerate(self.element or ()):
+            if k == OWN_MAX:
+                raise KeyProblem(f"element.{k}", f"a relay has at most {OWN_MAX} of these")
+            if whose := taken.get(table.name.upper()):
+                raise KeyProblem(f"element.{k}.name", f"{table.name} is {whose}; choose another")
+            taken[table.name.upper()] = f"the name of element {k + 1} too"
 
 
 def load_settings(path: StrPath, overrides: Iterable[str] = ()) -> Settings:
@@ -163,3 +201,7 @@ def load_settings(path: StrPath, overrides: Iterable[str] = ()) -> Settings:
     Raises InputError, with the file, the line and the cause.
     """
     return load(Settings, path, overrides)
+
+
+def as_settings(settings: Settings | StrPath) -> Settings:
+    return settings if isinstance(settings, Settings) else load_settings(settings)

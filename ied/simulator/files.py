@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ied.errors import InputError, file_errors
+from ied.errors import InputError, StrPath, file_errors
 from ied.formats.capture import write_frames
 from ied.formats.comtrade.write import Recording, line_traces, write_record
 from ied.formats.sv_frames import USUAL_ASDUS, schedule, streams_for
@@ -56,15 +56,27 @@ def save_capture(
     )
 
 
+def _solved(path: StrPath, overrides: Iterable[str]) -> tuple[Scenario, Waveforms]:
+    scenario = load(Scenario, path, overrides)
+    with blame(path):
+        return scenario, Simulation(scenario).sample()
+
+
+def simulate(scenario: StrPath, overrides: Iterable[str] = ()) -> Waveforms:
+    """The waveforms of a scenario file. Each override is "key=value", as for `--set`.
+
+    Raises InputError, with the file, the line and the cause.
+    """
+    return _solved(scenario, overrides)[1]
+
+
 def simulate_file(
     path: Path, output: Path, overrides: Iterable[str] = (), settings: Settings | None = None
 ) -> Waveforms:
     kind = output.suffix.lower()
     if kind not in (".cfg", ".pcap"):
         raise InputError(f"{output}: the name must end in .cfg for COMTRADE, or .pcap for SV")
-    scenario = load(Scenario, path, overrides)
-    with blame(path):
-        waveforms = Simulation(scenario).sample()
+    scenario, waveforms = _solved(path, overrides)
     if kind == ".cfg":
         save_record(output, scenario, waveforms)
     else:

@@ -88,7 +88,7 @@ class Simulation:
                 rows[:, below] * (1 - share) + rows[:, below + 1] * share
             ).T
         _disturb(values, scenario, round(rate_hz / scenario.frequency_hz))
-        return Waveforms(rate_hz, values, first)
+        return Waveforms.of_rows(rate_hz, values, first)
 
 
 def _noise_reference(values: Floats, follows: str, cycle: int) -> Floats:

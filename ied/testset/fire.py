@@ -118,7 +118,7 @@ class TestSet:
         first, chunk = 0, _CHUNK * asdus
         later: list[Frame] = []  # a delayed stream's frames, due among those of the next piece
         for at in range(0, len(waveforms.values), chunk):
-            piece = Waveforms(rate_hz, waveforms.values[at : at + chunk])
+            piece = Waveforms.of_rows(rate_hz, waveforms.values[at : at + chunk])
             streams = self._impaired(streams_for(self._settings, piece), profile, asdus)
             start_ns = max(time.time_ns() + _START_NS, self._free_ns)
             first = first or -(-start_ns * rate_hz // SECOND_NS // asdus) * asdus

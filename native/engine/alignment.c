@@ -42,12 +42,11 @@ static bool same_distance(struct alignment *a)
     return fabs(a->shift_ns) < a->period_ns / 2 + uncertainty_ns(&a->trusted, count);
 }
 
-static bool same_angle(const struct alignment *a, const struct wiring_check *wiring_check)
+static bool same_angle(const struct alignment *a, const float angle[QUANTITIES])
 {
-    int quantity = isnan(wiring_check->angle[BY_VOLTAGE] - a->trusted_angle[BY_VOLTAGE])
-                       ? BY_CURRENT
-                       : BY_VOLTAGE;
-    double turned = remainder(wiring_check->angle[quantity] - a->trusted_angle[quantity], 2 * M_PI);
+    int quantity =
+        isnan(angle[BY_VOLTAGE] - a->trusted_angle[BY_VOLTAGE]) ? BY_CURRENT : BY_VOLTAGE;
+    double turned = remainder(angle[quantity] - a->trusted_angle[quantity], 2 * M_PI);
     /* A jump of a whole cycle would not show in the angle. */
     double cycles = a->shift_ns / (a->cycle * a->period_ns);
     return fabs(turned) < M_PI / a->cycle &&
@@ -61,12 +60,11 @@ static bool comes_early(const struct alignment *a, const double late_ns[END_COUN
            late_ns[END_REMOTE] < a->trusted.floor_ns[END_REMOTE] - margin_ns;
 }
 
-bool alignment_check(struct alignment *a, const struct instant *instant)
+bool alignment_check(struct alignment *a, const struct instant *instant, unsigned stream)
 {
-    double late_ns[END_COUNT];
-    for (int end = 0; end < END_COUNT; end++)
-        late_ns[end] =
-            (double)instant->slot[end]->arrival_ns - (double)instant->index * a->period_ns;
+    const double due_ns = (double)instant->index * a->period_ns;
+    const double late_ns[END_COUNT] = {(double)instant->slot[0]->arrival_ns - due_ns,
+                                       (double)instant->slot[stream]->arrival_ns - due_ns};
 
     if (instant->missing > 0 && a->state == ALIGNED) {
         a->watch = a->cycle;
@@ -89,15 +87,15 @@ bool alignment_check(struct alignment *a, const struct instant *instant)
     return a->state == ALIGNED || (a->state == VERIFYING && same_distance(a));
 }
 
-void alignment_cycle(struct alignment *a, const struct wiring_check *wiring_check)
+void alignment_cycle(struct alignment *a, const float angle[QUANTITIES])
 {
     if (a->recent.count < a->cycle)
         return;
-    if (a->state == ALIGNED || same_distance(a) || same_angle(a, wiring_check)) {
+    if (a->state == ALIGNED || same_distance(a) || same_angle(a, angle)) {
         a->state = ALIGNED;
         a->trusted = a->recent;
         for (int quantity = 0; quantity < QUANTITIES; quantity++)
-            a->trusted_angle[quantity] = wiring_check->angle[quantity];
+            a->trusted_angle[quantity] = angle[quantity];
     } else {
         a->state = JUMPED;
     }

@@ -1,5 +1,5 @@
 /*
- * Whether equal counters still mean equal instants after a gap.
+ * Whether equal counters of two streams still mean equal instants after a gap.
  *
  * A counter that jumps by a few samples looks like loss, except in its timing. Jitter only ever
  * delays a frame, so the earliest arrivals of each end, taken against its counter, form a sharp
@@ -31,8 +31,8 @@ void alignment_forget(struct alignment *alignment);
 /* The next instant follows a gap that was not bridged, or a new run. */
 void alignment_break(struct alignment *alignment);
 
-/* False if the instant's two samples may not belong together. */
-bool alignment_check(struct alignment *alignment, const struct instant *instant);
+/* False if this stream's sample of the instant may not belong with the first stream's. */
+bool alignment_check(struct alignment *alignment, const struct instant *instant, unsigned stream);
 
-/* `wiring_check` has just completed a cycle of checked instants. */
-void alignment_cycle(struct alignment *alignment, const struct wiring_check *wiring_check);
+/* Judges once a cycle has been checked. `angle` is what it measured, in radians, or NaN. */
+void alignment_cycle(struct alignment *alignment, const float angle[QUANTITIES]);

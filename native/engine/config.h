@@ -1,12 +1,17 @@
-/* Everything that one relay is told. The engine keeps its own copy. */
+/* Everything that one relay is told. The engine keeps a copy, and follows no pointer later. */
 #pragma once
 #include "protection/config.h"
 #include "wire/ethernet.h"
 
 enum {
-    ANY = -1,         /* a filter that is not set, or a position that is not there */
+    ANY = -1,         /* a filter that is not set, or a position or a stream that is not there */
     TEXT_MAX = 129,   /* the longest svID or object reference */
-    MEMBER_MAX = 128, /* in the published data set */
+    MEMBER_MAX = 160, /* in the published data set */
+    TERMINAL_MAX = 4,
+    STREAM_MAX = 12, /* two for the currents of each terminal, and one for its voltages */
+    INPUT_MAX = 16,
+    EVIDENCE_MAX = 36,
+    WATCH_MAX = 16,
 };
 
 struct text {
@@ -23,30 +28,34 @@ struct source_config {
     int64_t conf_rev; /* no filter: another value blocks the input */
 };
 
-struct end_config {
+/* Three phases of one quantity in a stream's data set. */
+struct channels {
+    int at[PHASES]; /* positions, from 0; ANY where the stream has none */
+    float scale;    /* for one count; negative for a CT that points out of the line */
+};
+
+struct stream_config {
     struct source_config source;
-    int current_at[PHASES], voltage_at[PHASES]; /* positions in the data set, from 0 */
-    float amperes_per_count;                    /* negative for a CT that points out of the line */
-    float volts_per_count;
+    struct channels currents, voltages;
+    int frames_of; /* the first stream that comes in the same frames, and so needs no aligning */
+};
+
+/* One end of the line. Terminal k has stream k for its currents, and may take more from others. */
+struct terminal_config {
+    const char *suffix, *second_suffix; /* of its signals' names, as the R of IAR */
+    int second_ct, vt;                  /* streams */
 };
 
 struct input_config {
+    const char *name;
     struct source_config source;
     int value_at, quality_at;
 };
 
-/* The engine's outputs are words of bits, and a data set member shows one bit or one quality. */
-enum output_id {
-    OUTPUT_TRIP,
-    OUTPUT_SIGNALS,  /* SIGNAL_FORWARD and the others */
-    OUTPUT_TRANSFER, /* the trip, unless it came from the far end */
-    OUTPUT_ELEMENT,  /* plus the element's id */
-    OUTPUT_COUNT = OUTPUT_ELEMENT + ELEMENT_COUNT,
-};
-
+/* A member of the data set: a binary signal, or a quality that is good while the signal is set. */
 struct member_config {
-    int output;
-    unsigned mask; /* true if the output has any of these bits; 0 for the output's quality */
+    unsigned word, mask;
+    bool is_quality;
 };
 
 struct publisher_config {
@@ -66,14 +75,33 @@ struct engine_config {
     uint32_t counter_modulus; /* smpCnt runs from 0 to one less than this */
     int64_t channel_delay_ns; /* how far apart the two ends' samples may arrive */
     bool allow_unsynchronised;
-    bool one_stream; /* both ends come from one data set, so from one instant */
     float rated_current_a;
-    int end_count;
-    struct end_config end[END_COUNT];
-    struct input_config input[INPUT_COUNT];
-    struct protection_config protection;
-    struct publisher_config publisher;
-    size_t trace_capacity; /* rows; 0 where nothing is recorded */
+    unsigned stream_count, terminal_count, input_count, element_count;
+    struct stream_config stream[STREAM_MAX];
+    struct terminal_config terminal[TERMINAL_MAX];
+    struct input_config input[INPUT_MAX];
+    const struct element_config *elements; /* in the order in which they decide */
+    struct local_config local;
+    struct trip_config trip;
+    enum selector selector;
+    bool every_fault; /* is summed up, not only those on which an element operates */
     unsigned mod;
     bool simulation; /* LPHD.Sim */
+};
+
+/* A binary signal whose changes are events. */
+struct watch_config {
+    unsigned word;
+    bool is_pulse; /* each time that it is set counts, and its end does not */
+};
+
+/* Which signals go where. It can be made only from the table of an engine that exists. */
+struct routing {
+    struct publisher_config publisher;
+    unsigned evidence_count, watch_count, traced_count;
+    unsigned evidence[EVIDENCE_MAX]; /* the numbers of signals that `operate` and `trip` carry */
+    struct watch_config watch[WATCH_MAX];
+    const unsigned *traced; /* the numbers of the analog signals in the trace */
+    size_t trace_capacity;  /* rows; 0 where nothing is traced */
+    bool trace_bridged;     /* interpolated samples too, which a record leaves out */
 };

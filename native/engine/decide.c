@@ -1,263 +1,263 @@
-/* Stage three: the elements decide, the trip logic follows, and the outputs go out. */
+/* Stage three: the elements decide, and then the scheme logic. */
 #include <math.h>
+#include <string.h>
 
 #include "engine/state.h"
 
-static bool is_on(const struct engine *e, int id, enum feed feed)
+/* For this long after the start, an element waits for a channel that is still coming up. */
+static const float CHANNEL_GRACE_CYCLES = 4;
+static const unsigned UNSEEN = ~0u; /* no word has this value, so its next one is news */
+
+static unsigned all_elements(const struct engine *e)
 {
-    return e->stage[id].element && ELEMENTS[id]->feed == feed;
+    return e->track[TRACK_LOCAL].elements | e->track[TRACK_ALL_ENDS].elements | e->fed[FEED_SCHEME];
 }
 
-static bool may_trip(const struct engine *e)
+static unsigned *seen_of(struct engine *e, const struct instance *element)
 {
-    return !e->standby && !(e->config.mod & (MOD_BLOCKED | MOD_OFF));
+    return e->seen + (element->word - e->signals.word);
 }
 
-static unsigned signals(const struct engine *e)
+static void blank_values(struct instance *element)
 {
-    unsigned all = 0;
-    for (int id = 0; id < ELEMENT_COUNT; id++)
-        all |= e->stage[id].verdict.signals;
-    return may_trip(e) ? all : all & ~(unsigned)SIGNAL_PERMIT;
+    for (unsigned k = 0; k < element->value_count; k++)
+        element->value[k] = NAN;
 }
 
-static void work_out(const struct engine *e, const struct trip *trip, struct outputs *out)
+/* An element that does not step says nothing. */
+static void blank(struct engine *e, struct instance *element)
 {
-    const unsigned mod = e->config.mod, tripping = trip_elements(trip);
-    const uint16_t marks = (mod & MOD_TEST ? GOOSE_TEST : 0) | //
-                           (mod & MOD_BLOCKED ? GOOSE_OPERATOR_BLOCKED : 0);
-    bool protecting = false;
-
-    /* An output that is up stays valid, or subscribers would ignore the rest of its pulse. */
-    for (int id = 0; id < ELEMENT_COUNT; id++) {
-        bool working = e->stage[id].element && !e->stage[id].block.cause;
-        protecting |= working && !ELEMENTS[id]->only_advises && ELEMENTS[id]->feed != FEED_INPUTS;
-        out->bits[OUTPUT_ELEMENT + id] = trip->held[id];
-        out->quality[OUTPUT_ELEMENT + id] = marks | (working || trip->held[id] ? 0 : GOOSE_INVALID);
+    element->word[WORD_RAW] = 0;
+    for (unsigned k = WORD_OWN; k < element->word_count; k++) {
+        element->word[k] = 0;
+        seen_of(e, element)[k] = UNSEEN;
     }
-    out->bits[OUTPUT_TRIP] = trip->poles;
-    out->quality[OUTPUT_TRIP] = marks | (protecting || trip->poles ? 0 : GOOSE_INVALID);
-    out->bits[OUTPUT_SIGNALS] = signals(e);
-    out->quality[OUTPUT_SIGNALS] = out->quality[OUTPUT_ELEMENT + ELEMENT_TD32];
-    /* Two relays that returned each other's transfer trip would hold it for ever. */
-    out->bits[OUTPUT_TRANSFER] = tripping & ~(1u << ELEMENT_DTT) ? trip->poles : 0;
-    out->quality[OUTPUT_TRANSFER] = marks | (mod & MOD_OFF ? GOOSE_INVALID : 0);
+    blank_values(element);
 }
 
-void engine_rehearse(struct engine *e)
+static void restart(struct engine *e, unsigned elements)
 {
-    struct trip trial = e->trip;
-    struct outputs outputs;
-    trip_operate(&trial, ELEMENT_87L, PHASES_ABC, e->clocks.bus_ns);
-    trip_decide(&trial, true, e->clocks.now_ns);
-    work_out(e, &trial, &outputs);
-    publisher_rehearse(&e->publisher, &outputs);
-}
-
-static struct event with_evidence(const struct engine *e, struct event event)
-{
-    const struct verdict *verdict = &e->stage[ELEMENT_87L].verdict;
-    bool known = verdict->ready && !e->stage[ELEMENT_87L].block.cause;
-    for (int c = 0; c < CHANNELS; c++) {
-        event.coefficient[c] = known ? verdict->coefficient[c] : NAN;
-        event.difference_a[c] = known ? verdict->difference_a[c] : NAN;
+    FOR_EACH_BIT (id, elements) {
+        struct instance *element = &e->stage[id].element;
+        if (element->type->restart)
+            element->type->restart(element->self);
+        blank(e, element);
     }
-    return event;
 }
 
-/* The frame leaves first. Only then is anything written for the log. */
-static void conclude(struct engine *e, const unsigned fresh[ELEMENT_COUNT], double time_s)
+static void restart_measurands(struct engine *e)
 {
-    const unsigned before = e->trip.poles;
-    e->trip.open = e->local.open;
-    trip_decide(&e->trip, may_trip(e), e->clocks.now_ns);
-    work_out(e, &e->trip, &e->outputs);
-    publisher_update(&e->publisher, &e->outputs, &e->clocks);
+    summary_finish(e);
+    measurands_restart(&e->local);
+}
 
-    for (int id = 0; id < ELEMENT_COUNT; id++) {
-        if (!fresh[id])
-            continue;
-        e->summary.operated |= !ELEMENTS[id]->only_advises;
-        report(&e->reporter,
-               with_evidence(e, (struct event){.kind = EVENT_OPERATE,
-                                               .subject = id,
-                                               .code = (int)e->stage[id].verdict.signals,
-                                               .figure = e->stage[id].verdict.zone,
-                                               .phases = fresh[id],
-                                               .time_s = time_s}));
+static void forget(struct engine *e, unsigned elements)
+{
+    FOR_EACH_BIT (id, elements)
+        if (e->stage[id].element.kept)
+            memset(e->stage[id].element.kept, 0, e->stage[id].element.kept_size);
+}
+
+void decide_forget(struct engine *e, unsigned stream)
+{
+    const struct cursor *local = &e->track[TRACK_LOCAL].cursor;
+    forget(e, e->track[TRACK_ALL_ENDS].elements);
+    if ((local->needed | local->wanted) >> stream & 1) {
+        forget(e, e->track[TRACK_LOCAL].elements);
+        measurands_forget(&e->local);
     }
-    if (e->trip.poles & ~before) {
-        e->trips += !before;
-        measurands_expect_open(&e->local, e->trip.poles);
-        report(&e->reporter, with_evidence(e, (struct event){.kind = EVENT_TRIP,
-                                                             .phases = e->trip.poles,
-                                                             .elements = trip_elements(&e->trip),
-                                                             .latency_ns = e->publisher.sent_ns -
-                                                                           e->clocks.bus_ns,
-                                                             .time_s = time_s}));
-    } else if (before && !e->trip.poles) {
-        report(&e->reporter, (struct event){.kind = EVENT_TRIP_RESET, .time_s = NAN});
-    }
-    condition_change(&e->swing, &e->reporter, CAUSE_NONE, !!(signals(e) & SIGNAL_SWING), time_s,
-                     NAN);
-    if (e->trace)
-        trace_state(e, time_s);
 }
 
-static double newest_time_s(const struct engine *e)
+void decide_afresh(struct engine *e)
 {
-    return engine_time_s(e, e->end[END_LOCAL].stream.newest);
-}
-
-void decide_outputs(struct engine *e, double time_s)
-{
-    /* A trip always has a time, also one that waited in vain for its phase to be named. */
-    bool rises = !e->trip.poles && trip_elements(&e->trip);
-    conclude(e, (unsigned[ELEMENT_COUNT]){0}, isnan(time_s) && rises ? newest_time_s(e) : time_s);
-}
-
-void decide_timers(struct engine *e)
-{
-    bool dropped = trip_age(&e->trip, e->clocks.bus_ns);
-    struct trip trial = e->trip;
-    if (dropped || ((e->trip.poles || trip_elements(&e->trip)) &&
-                    trip_decide(&trial, may_trip(e), e->clocks.now_ns)))
-        decide_outputs(e, NAN);
-}
-
-void decide_restart(struct engine *e, enum feed feed)
-{
-    if (feed == FEED_LOCAL) {
-        summary_finish(e);
-        measurands_restart(&e->local);
-    }
-    for (int id = 0; id < ELEMENT_COUNT; id++)
-        if (is_on(e, id, feed)) {
-            ELEMENTS[id]->restart(e->stage[id].element);
-            e->stage[id].verdict.signals = 0;
-        }
+    trip_clear(&e->trip);
+    forget(e, all_elements(e));
+    measurands_forget(&e->local);
+    restart_measurands(e);
+    restart(e, all_elements(e));
 }
 
 /* True if that is news for the outputs. */
-static bool block(struct engine *e, int id, enum cause cause, enum end end, double time_s,
-                  double figure)
+static bool block(struct engine *e, struct stage *stage, struct doubt doubt, double time_s)
 {
-    struct stage *stage = &e->stage[id];
-    bool was_working = !stage->block.cause;
-    stage->verdict.signals = 0;
-    /* The gap that an outage leaves behind is part of that outage. */
-    if (was_working || cause != CAUSE_SAMPLES_LOST)
-        condition_change(&stage->block, &e->reporter, cause, end, time_s, figure);
+    const bool was_working = !stage->block.cause;
+    stage->element.word[WORD_BLOCKED] = 1;
+    /* The gap that an outage leaves behind keeps that outage's cause. */
+    if (was_working || doubt.cause != CAUSE_SAMPLES_LOST)
+        condition_change(&stage->block, &e->reporter, doubt.cause, doubt.stream, time_s,
+                         doubt.figure);
     return was_working;
 }
 
-void decide_block(struct engine *e, enum feed feed, enum cause cause, enum end end, double time_s,
-                  double figure, bool restart)
+static void block_each(struct engine *e, unsigned elements, struct doubt doubt, double time_s)
 {
     bool changed = false;
-    if (restart)
-        decide_restart(e, feed);
-    else if (feed == FEED_LOCAL)
+    FOR_EACH_BIT (id, elements) {
+        const struct instance *element = &e->stage[id].element;
+        for (unsigned k = WORD_OWN; k < element->word_count; k++)
+            changed |= element->word[k] != 0;
+        blank(e, &e->stage[id].element);
+        changed |= block(e, &e->stage[id], doubt, time_s);
+    }
+    if (changed)
+        outputs_update(e, time_s);
+}
+
+void decide_block(struct engine *e, enum track_id track, struct doubt doubt, double time_s,
+                  bool empties_windows)
+{
+    e->track[track].flowing = false;
+    if (track == TRACK_LOCAL && empties_windows)
+        restart_measurands(e);
+    else if (track == TRACK_LOCAL)
         summary_finish(e);
-    for (int id = 0; id < ELEMENT_COUNT; id++)
-        if (is_on(e, id, feed))
-            changed |= block(e, id, cause, end, time_s, figure);
-    if (changed)
-        decide_outputs(e, time_s);
+    block_each(e, e->track[track].elements, doubt, time_s);
+    if (empties_windows)
+        restart(e, e->track[track].elements);
 }
 
-static void pass_on_notices(struct engine *e, struct stage *stage, double time_s)
+void decide_block_all(struct engine *e, enum cause cause)
 {
-    const struct verdict *verdict = &stage->verdict;
-    if (!condition_is(&stage->fallback, CAUSE_NONE, verdict->voltage_use))
-        condition_change(&stage->fallback, &e->reporter, CAUSE_NONE, verdict->voltage_use, time_s,
-                         NAN);
-    if (verdict->restraint)
-        report(&e->reporter, (struct event){.kind = EVENT_RESTRAINED,
-                                            .code = verdict->restraint,
-                                            .phases = verdict->restrained_phases,
-                                            .time_s = time_s});
+    block_each(e, all_elements(e), (struct doubt){cause, ANY, NAN}, NAN);
 }
 
-static bool is_in_service(const struct engine *e, int id)
+static bool awaits_channel(const struct engine *e, const struct stage *stage)
 {
-    const struct stage *differential = &e->stage[ELEMENT_87L];
-    return !e->config.protection.as_backup[id] || !differential->element ||
-           differential->block.cause;
+    const bool young = stage->block.cause == CAUSE_STARTING &&
+                       e->local.age < CHANNEL_GRACE_CYCLES * e->local.config.cycle;
+    FOR_EACH_BIT (id, stage->element.inputs)
+        if (e->input[id].cause == CAUSE_STARTING || (young && e->input[id].heard))
+            return true;
+    return false;
 }
 
-static void step_elements(struct engine *e, enum feed feed, const struct sample *sample,
-                          double time_s, bool measured)
+/* Follows a change in an element's state. True if that is news for the outputs. */
+static bool supervise(struct engine *e, struct stage *stage, enum ied_state state, double time_s)
 {
-    struct situation situation = {
-        .sample = sample, .local = &e->local, .direction = &e->stage[ELEMENT_TD32].verdict};
-    unsigned fresh[ELEMENT_COUNT] = {0};
+    if (state == IED_READY) {
+        stage->element.word[WORD_BLOCKED] = 0;
+        condition_change(&stage->block, &e->reporter, CAUSE_NONE, ANY, time_s, NAN);
+        return true;
+    }
+    blank_values(&stage->element);
+    if (state == IED_NO_VOLTAGE)
+        return block(e, stage, (struct doubt){CAUSE_NO_VOLTAGE, ANY, NAN}, time_s);
+    if (state == IED_NO_CHANNEL && !awaits_channel(e, stage))
+        return block(e, stage, (struct doubt){CAUSE_NO_CHANNEL, ANY, NAN}, time_s);
+    return false;
+}
+
+/* True if one of the element's own binary signals has changed. */
+static bool notice_changes(struct engine *e, const struct instance *element, double time_s)
+{
+    unsigned *seen = seen_of(e, element);
     bool changed = false;
-
-    for (int id = 0; id < INPUT_COUNT; id++) {
-        situation.input[id].valid = !e->input[id].cause;
-        situation.input[id].value = e->input[id].value;
-    }
-    for (int id = 0; id < ELEMENT_COUNT; id++) {
-        struct stage *stage = &e->stage[id];
-        struct verdict *verdict = &stage->verdict;
-        if (!is_on(e, id, feed))
-            continue;
-        const unsigned signals_before = verdict->signals;
-        ELEMENTS[id]->step(stage->element, &situation, verdict);
-        pass_on_notices(e, stage, time_s);
-        changed |= verdict->signals != signals_before;
-        if (verdict->lacks) {
-            /* A channel is given time to come up before it is missed. */
-            enum cause cause = verdict->lacks == NEED_VOLTAGE ? CAUSE_NO_VOLTAGE : CAUSE_NO_CHANNEL;
-            const struct input *channel =
-                &e->input[id == ELEMENT_DTT ? INPUT_TRANSFER_TRIP : INPUT_PERMISSIVE];
-            bool starting = channel->cause == CAUSE_STARTING ||
-                            (stage->block.cause == CAUSE_STARTING && channel->heard &&
-                             e->local.age < 4 * e->local.config.cycle);
-            const unsigned signals_now = verdict->signals;
-            if (cause == CAUSE_NO_VOLTAGE || !starting)
-                changed |= block(e, id, cause, END_COUNT, time_s, NAN);
-            verdict->signals = signals_now;
-            continue;
+    for (unsigned k = WORD_OWN; k < element->word_count; k++)
+        if (element->word[k] != seen[k]) {
+            changed |= seen[k] != UNSEEN || element->word[k];
+            seen[k] = element->word[k];
+            outputs_notice(e, (unsigned)(seen + k - e->seen), time_s);
         }
-        /* An interpolated sample keeps the windows whole, but nothing operates on one. */
-        if (!verdict->ready || !measured)
-            continue;
-        if (stage->block.cause) {
-            condition_change(&stage->block, &e->reporter, CAUSE_NONE, END_COUNT, time_s, NAN);
-            changed = true;
-        }
-        if (verdict->phases && is_in_service(e, id))
-            fresh[id] = trip_operate(&e->trip, id, verdict->phases, e->clocks.bus_ns);
-        changed |= fresh[id] != 0;
-    }
-    if (changed)
-        conclude(e, fresh, time_s);
+    return changed;
 }
 
-void decide_sample(struct engine *e, enum feed feed, const struct sample *sample, int64_t index,
-                   bool measured)
+static struct ied_verdict step(struct engine *e, unsigned id, int64_t now_ns)
+{
+    struct instance *element = &e->stage[id].element;
+    if (!(element->voltages & ~e->with_voltage))
+        return element->step(element->self, now_ns);
+    restart(e, 1u << id);
+    return (struct ied_verdict){0, IED_NO_VOLTAGE};
+}
+
+/* An interpolated sample, which is not `measured`, keeps the windows whole and decides nothing. */
+static void step_each(struct engine *e, unsigned elements, int64_t now_ns, double time_s,
+                      bool measured)
+{
+    unsigned fresh[ELEMENT_MAX], operated = 0;
+    bool changed = false, to_trace = false;
+
+    FOR_EACH_BIT (id, elements) {
+        struct stage *stage = &e->stage[id];
+        struct instance *element = &stage->element;
+        const struct ied_verdict verdict = step(e, id, now_ns);
+        const bool ready = verdict.state == IED_READY;
+        const unsigned phases = ready ? verdict.operate & (PHASES_ABC | PHASE_N) : 0;
+
+        to_trace |= element->word[WORD_RAW] != phases;
+        element->word[WORD_RAW] = phases;
+        changed |= notice_changes(e, element, time_s);
+        if (!ready || (stage->block.cause && measured))
+            changed |= supervise(e, stage, verdict.state, time_s);
+        /* In standby nothing operates: the old engine's latches have yet to be taken over. */
+        if (phases && measured && !e->standby && ied_get(element->in_service)) {
+            fresh[id] = trip_operate(&e->trip, id, phases, e->clocks.bus_ns);
+            element->word[WORD_OP] = e->trip.held[id];
+            operated |= (unsigned)(fresh[id] != 0) << id;
+        }
+    }
+    if (changed || operated)
+        outputs_conclude(e, operated, fresh, time_s);
+    else if (to_trace)
+        trace_binary(e, time_s);
+}
+
+static int64_t time_ns(const struct engine *e, int64_t index)
+{
+    return (int64_t)((double)engine_sample_number(e, index) * e->period_ns);
+}
+
+static void show_measurands(struct engine *e, double time_s)
+{
+    const struct measurands *m = &e->local;
+    const bool ready = measurands_are_ready(m);
+    const float rms = ready ? (float)M_SQRT1_2 : NAN;
+    quad_store(e->own.current_a, m->current_a * rms);
+    quad_store(e->own.voltage_v, m->voltage_v * (measurands_have_voltage(m) ? rms : NAN));
+    *e->own.frequency_hz = ready ? (float)e->config.sample_rate_hz / m->period : NAN;
+    if (*e->own.open != m->open || *e->own.vt_failed != m->latches.voltage_failed) {
+        *e->own.open = m->open;
+        *e->own.vt_failed = m->latches.voltage_failed;
+        trace_binary(e, time_s);
+    }
+}
+
+static void step_measurands(struct engine *e, int64_t index, double time_s, bool measured)
+{
+    const struct terminal *local = &e->terminal[END_LOCAL];
+    struct despike_row rows[2];
+    e->local.breaker_open = ied_get(e->own.breaker_valid) && !ied_get(e->own.breaker_closed);
+    const int count =
+        measurands_clean(&e->local, quad_load(local->current_a), quad_load(local->voltage_v), rows);
+    for (int k = 0; k < count; k++) {
+        const int64_t own_index = index - e->local.despike.holding - (count - 1 - k);
+        measurands_update(&e->local, &rows[k], engine_sample_number(e, own_index));
+        show_measurands(e, time_s);
+        step_each(e, e->fed[FEED_MEASURANDS], time_ns(e, own_index), time_s, measured);
+        summary_local(e, own_index);
+    }
+}
+
+void decide_sample(struct engine *e, enum track_id track, int64_t index, bool measured)
 {
     const double time_s = engine_time_s(e, index);
-    if (feed == FEED_BOTH_ENDS) {
-        step_elements(e, feed, sample, time_s, measured);
-        summary_pair(e, sample, index);
+    e->track[track].flowing = true;
+    if (track == TRACK_ALL_ENDS) {
+        step_each(e, e->fed[FEED_ALL_ENDS], time_ns(e, index), time_s, measured);
+        summary_pair(e, index);
         return;
     }
-    const struct input *breaker = &e->input[INPUT_BREAKER];
-    struct despike_row rows[2];
-    e->local.breaker_open = !breaker->cause && !breaker->value;
-    for (int k = 0, count = measurands_clean(&e->local, &sample->end[END_LOCAL], rows); k < count;
-         k++) {
-        measurands_update(&e->local, &rows[k]);
-        step_elements(e, feed, sample, time_s, measured);
-        summary_local(e, index - e->local.despike.holding - (count - 1 - k));
-    }
+    step_measurands(e, index, time_s, measured);
+    if (e->fed[FEED_LOCAL])
+        step_each(e, e->fed[FEED_LOCAL], time_ns(e, index), time_s, measured);
 }
 
-void decide_inputs(struct engine *e)
+/* It must work with no samples at all, so its time is the bus's. */
+void decide_scheme(struct engine *e)
 {
-    if (e->stage[ELEMENT_DTT].element && !(e->config.mod & MOD_OFF))
-        step_elements(e, FEED_INPUTS, NULL, newest_time_s(e), true);
+    unsigned elements = e->config.mod & MOD_OFF ? 0 : e->fed[FEED_SCHEME];
+    for (int t = 0; elements && t < TRACK_COUNT; t++)
+        elements &= e->track[t].flowing ? ~0u : ~e->track[t].elements;
+    if (elements)
+        step_each(e, elements, e->clocks.bus_ns, engine_newest_time_s(e), true);
 }

@@ -1,120 +1,17 @@
-/* The engine's life: creation, commands, the tick and its status. */
+/* The engine's life: its start, commands, a reload, the tick and its status. */
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "engine/state.h"
-#include "engine/time.h"
-#include "signal/memory.h"
 
 #define TICK_NS MS
-/* The ends may pack different numbers of samples into a frame. */
-#define FRAME_ALLOWANCE_NS MS
-/* On top of the channel delay, before a stream counts as lost. Ordinary hosts stall for less. */
-#define SILENCE_NS (20 * MS)
 /* A GOOSE publisher may have a slow heartbeat. */
 #define INPUT_GRACE_NS (5 * SECOND)
-enum { COMMAND_CAPACITY = 32, METER_CYCLES = 3 };
-
-void engine_destroy(struct engine *e)
-{
-    if (!e)
-        return;
-    for (int id = 0; id < ELEMENT_COUNT; id++)
-        if (e->stage[id].element)
-            ELEMENTS[id]->destroy(e->stage[id].element);
-    for (int end = 0; end < END_COUNT; end++)
-        free(e->end[end].stream.slots);
-    measurands_release(&e->local);
-    free(e->summary.pairs.rows);
-    free(e->trace);
-    free(e->reporter.queue);
-    free(e->commands);
-    free(e);
-}
-
-static struct condition condition(enum event_kind kind, int subject, enum cause cause)
-{
-    return (struct condition){
-        .kind = kind, .subject = subject, .cause = cause, .paid_until_ns = LONG_AGO};
-}
-
-static bool init_ends(struct engine *e)
-{
-    const struct engine_config *config = &e->config;
-    const double cycle = config->sample_rate_hz / config->frequency_hz;
-    for (int end = 0; end < END_COUNT; end++) {
-        if (!subscription_init(&e->end[end], config, end))
-            return false;
-        e->stream_state[end] = condition(EVENT_STREAM, end, CAUSE_STARTING);
-        e->voltage_state[end] = condition(EVENT_VOLTAGE, end, CAUSE_NONE);
-        e->meter[end].length = (int)lrint(METER_CYCLES * cycle);
-        meter_restart(&e->meter[end]);
-        e->track[end].cursor =
-            (struct cursor){.stream = {&e->end[END_LOCAL].stream, &e->end[END_REMOTE].stream},
-                            .end_count = end + 1,
-                            .delay_ns = config->channel_delay_ns + FRAME_ALLOWANCE_NS};
-    }
-    e->alignment =
-        (struct alignment){.period_ns = 1e9 / config->sample_rate_hz, .cycle = (int)lrint(cycle)};
-    alignment_forget(&e->alignment);
-    wiring_check_init(&e->wiring_check, e->alignment.cycle, config->rated_current_a);
-    e->wiring = condition(EVENT_WIRING, 0, CAUSE_NONE);
-    return true;
-}
-
-static bool init_elements(struct engine *e)
-{
-    const struct protection_config *config = &e->config.protection;
-    trip_init(&e->trip, config);
-    e->swing = condition(EVENT_SWING, 0, CAUSE_NONE);
-    if (!measurands_init(&e->local, &config->local) || !summary_init(e) ||
-        (e->config.trace_capacity &&
-         !(e->trace = queue_create(e->config.trace_capacity, sizeof(struct trace_row)))))
-        return false;
-    for (int id = 0; id < ELEMENT_COUNT; id++) {
-        e->stage[id].block = condition(EVENT_BLOCK, id, CAUSE_STARTING);
-        e->stage[id].fallback = condition(EVENT_FALLBACK, id, CAUSE_NONE);
-        if (config->enabled[id] && !(e->stage[id].element = ELEMENTS[id]->create(config)))
-            return false;
-    }
-    return true;
-}
-
-struct engine *engine_create(const struct engine_config *config)
-{
-    struct engine *e = memory_claim(sizeof *e);
-    if (!e)
-        return NULL;
-    e->config = *config;
-    e->timeout_ns = config->channel_delay_ns + SILENCE_NS;
-    e->host_drop_ns = LONG_AGO;
-    e->reporter.clocks = &e->clocks;
-    for (int id = 0; id < INPUT_COUNT; id++) {
-        e->input[id] = (struct input){.config = &e->config.input[id], .cause = CAUSE_STARTING};
-        e->input_state[id] = condition(EVENT_INPUT, id, CAUSE_STARTING);
-    }
-    if ((e->reporter.queue = queue_create(REPORT_CAPACITY, sizeof(struct event))) &&
-        (e->commands = queue_create(COMMAND_CAPACITY, sizeof(struct command))) && init_ends(e) &&
-        init_elements(e) && publisher_init(&e->publisher, &e->config.publisher))
-        return e;
-    engine_destroy(e);
-    return NULL;
-}
 
 static void block_if_off(struct engine *e)
 {
-    for (enum feed feed = 0; e->config.mod & MOD_OFF && feed <= FEED_INPUTS; feed++)
-        decide_block(e, feed, CAUSE_OFF, END_COUNT, NAN, NAN, true);
-}
-
-static void start_afresh(struct engine *e)
-{
-    unsigned poles = e->trip.poles;
-    trip_init(&e->trip, &e->config.protection);
-    e->trip.poles = poles; /* so that its end is reported */
-    for (enum feed feed = 0; feed <= FEED_INPUTS; feed++)
-        decide_restart(e, feed);
+    if (e->config.mod & MOD_OFF)
+        decide_block_all(e, CAUSE_OFF);
 }
 
 static void obey(struct engine *e, struct command command)
@@ -124,14 +21,14 @@ static void obey(struct engine *e, struct command command)
         e->publisher.time_quality = (uint8_t)command.value;
         return;
     case COMMAND_RESET:
-        start_afresh(e);
-        alignment_forget(&e->alignment);
-        decide_outputs(e, NAN);
+        decide_afresh(e);
+        tracks_forget_alignment(e);
+        outputs_update(e, NAN);
         return;
     case COMMAND_MOD:
         /* What operated under test or blocked must not trip for real once that ends. */
         if (command.value != e->config.mod)
-            start_afresh(e);
+            decide_afresh(e);
         e->config.mod = command.value;
         break;
     case COMMAND_SIMULATION:
@@ -144,7 +41,7 @@ static void obey(struct engine *e, struct command command)
                                         .time_s = NAN});
     intake_follow_mode(e);
     block_if_off(e);
-    decide_outputs(e, NAN);
+    outputs_update(e, NAN);
 }
 
 static void take_commands(struct engine *e)
@@ -158,14 +55,14 @@ void engine_start(struct engine *e, struct sender sender, const struct clocks *c
 {
     e->clocks = *clocks;
     e->started_ns = clocks->bus_ns;
-    for (int end = 0; end < END_COUNT; end++)
-        e->track[end].taken_ns = clocks->bus_ns;
-    for (int id = 0; id < INPUT_COUNT; id++)
+    for (int t = 0; t < TRACK_COUNT; t++)
+        e->track[t].taken_ns = clocks->bus_ns;
+    for (unsigned id = 0; id < e->config.input_count; id++)
         e->input[id].expires_ns = clocks->bus_ns + INPUT_GRACE_NS;
     e->publisher.sender = sender;
     take_commands(e);
     block_if_off(e);
-    decide_outputs(e, NAN);
+    outputs_update(e, NAN);
 }
 
 void engine_stand_by(struct engine *e, const struct clocks *clocks)
@@ -174,42 +71,67 @@ void engine_stand_by(struct engine *e, const struct clocks *clocks)
     engine_start(e, (struct sender){0}, clocks);
 }
 
+static void inherit_time_and_counts(struct engine *e, const struct engine *old)
+{
+    const struct stream *was = &old->stream[LOCAL_STREAM].stream;
+    struct stream *is = &e->stream[LOCAL_STREAM].stream;
+    if (was->running && is->running) {
+        const int64_t shift = is->newest - engine_sample_number(old, was->newest) - is->origin;
+        is->origin += shift;
+        e->local.number -= shift;
+    }
+    for (unsigned k = 0; k < e->config.stream_count && k < old->config.stream_count; k++)
+        if (e->stream[k].counts.samples &&
+            old->stream[k].counts.samples > e->stream[k].counts.samples)
+            e->stream[k].counts = old->stream[k].counts;
+    e->trips = old->trips;
+}
+
+static void inherit_latches(struct engine *e, const struct engine *old)
+{
+    measurands_inherit(&e->local, &old->local);
+    for (unsigned id = 0; id < e->config.element_count; id++)
+        for (unsigned was = 0; was < old->config.element_count; was++) {
+            struct instance *now = &e->stage[id].element;
+            const struct instance *then = &old->stage[was].element;
+            if (now->type != then->type || strcmp(now->name, then->name))
+                continue;
+            if (now->kept && now->kept_size == then->kept_size)
+                memcpy(now->kept, then->kept, now->kept_size);
+            /* An element that only advised must operate again before it may trip. */
+            if (old->trip.tripping >> was & 1 || !(e->trip.tripping >> id & 1))
+                trip_inherit(&e->trip, id, &old->trip, was);
+        }
+    e->trip.rose_ns = old->trip.rose_ns;
+}
+
 void engine_succeed(struct engine *e, const struct engine *old, const struct clocks *clocks)
 {
-    const struct stream *was = &old->end[END_LOCAL].stream;
-    struct stream *is = &e->end[END_LOCAL].stream;
-    if (was->running && is->running)
-        is->origin =
-            is->newest - llrint(engine_time_s(old, was->newest) * e->config.sample_rate_hz);
-    for (int end = 0; end < END_COUNT; end++)
-        if (e->end[end].counts.samples && old->end[end].counts.samples > e->end[end].counts.samples)
-            e->end[end].counts = old->end[end].counts;
     e->clocks = *clocks;
     e->standby = false;
-    e->trips = old->trips;
-    /* As with a command, a trip does not pass from one mode into another. */
-    if (e->config.mod == old->config.mod)
+    inherit_time_and_counts(e, old);
+    /* As with a command, nothing passes from one mode into another. */
+    if (e->config.mod == old->config.mod && e->config.simulation == old->config.simulation)
+        inherit_latches(e, old);
+    else if (e->config.mod == old->config.mod)
         e->trip.rose_ns = old->trip.rose_ns;
-    else
-        trip_init(&e->trip, &e->config.protection);
     e->trip.poles = old->trip.poles;
     publisher_succeed(&e->publisher, &old->publisher);
-    decide_outputs(e, NAN);
+    outputs_update(e, NAN);
 }
 
 static void flush_conditions(struct engine *e, bool regardless)
 {
-    for (int end = 0; end < END_COUNT; end++) {
-        condition_flush(&e->stream_state[end], &e->reporter, regardless);
-        condition_flush(&e->voltage_state[end], &e->reporter, regardless);
+    for (unsigned k = 0; k < e->config.stream_count; k++) {
+        condition_flush(&e->stream_state[k], &e->reporter, regardless);
+        condition_flush(&e->voltage_state[k], &e->reporter, regardless);
     }
-    for (int id = 0; id < ELEMENT_COUNT; id++) {
+    for (unsigned id = 0; id < e->config.element_count; id++)
         condition_flush(&e->stage[id].block, &e->reporter, regardless);
-        condition_flush(&e->stage[id].fallback, &e->reporter, regardless);
-    }
-    for (int id = 0; id < INPUT_COUNT; id++)
+    for (unsigned k = 0; k < e->routing.watch_count; k++)
+        condition_flush(&e->watch[k], &e->reporter, regardless);
+    for (unsigned id = 0; id < e->config.input_count; id++)
         condition_flush(&e->input_state[id], &e->reporter, regardless);
-    condition_flush(&e->swing, &e->reporter, regardless);
     condition_flush(&e->wiring, &e->reporter, regardless);
 }
 
@@ -220,8 +142,8 @@ int64_t engine_tick(struct engine *e, const struct clocks *clocks)
     tracks_advance(e, clocks->bus_ns);
     intake_supervise(e);
     tracks_supervise(e);
-    decide_inputs(e);
-    decide_timers(e);
+    decide_scheme(e);
+    outputs_run_timers(e);
     publisher_repeat(&e->publisher, clocks);
     flush_conditions(e, false);
     return least(clocks->now_ns + TICK_NS, e->publisher.due_ns);
@@ -237,11 +159,7 @@ void engine_stop(struct engine *e, const struct clocks *clocks)
     intake_supervise(e);
     tracks_supervise(e);
     flush_conditions(e, true);
-
-    struct outputs last = {0};
-    for (int k = 0; k < OUTPUT_COUNT; k++)
-        last.quality[k] = e->outputs.quality[k] | GOOSE_INVALID;
-    publisher_update(&e->publisher, &last, clocks);
+    publisher_update(&e->publisher, (struct outputs){NO_SIGNALS, outputs_marks(e)}, clocks);
 }
 
 void engine_note_host_drop(struct engine *e, int64_t until_ns)
@@ -249,31 +167,42 @@ void engine_note_host_drop(struct engine *e, int64_t until_ns)
     e->host_drop_ns = until_ns;
 }
 
+static struct stream_status stream_status(const struct engine *e, unsigned k)
+{
+    const struct terminal *terminal = k < e->config.terminal_count ? &e->terminal[k] : NULL;
+    const struct meter *currents = &e->meter[k], *voltages = currents;
+    if (terminal && terminal->second_ct != ANY)
+        currents = &e->total[k];
+    if (terminal && terminal->vt != ANY)
+        voltages = &e->meter[terminal->vt];
+    struct stream_status s = {.cause = e->stream_state[k].cause,
+                              .simulated = e->stream[k].on_simulated,
+                              .counts = e->stream[k].counts};
+    memcpy(s.current_a, currents->current_a, sizeof s.current_a);
+    memcpy(s.voltage_v, voltages->voltage_v, sizeof s.voltage_v);
+    return s;
+}
+
 void engine_status(const struct engine *e, struct engine_status *status)
 {
-    const struct track *widest = &e->track[e->config.end_count - 1];
-    *status = (struct engine_status){.samples_bridged = widest->bridged,
+    const struct track *widest = &e->track[engine_track_count(e) - 1];
+    *status = (struct engine_status){.marks = outputs_marks(e),
+                                     .samples_bridged = widest->bridged,
                                      .samples_lost = widest->lost,
                                      .trips = e->trips,
                                      .goose_frames = e->publisher.frames,
                                      .st_num = e->publisher.message.st_num,
                                      .mod = e->config.mod,
                                      .simulation = e->config.simulation};
-    for (int end = 0; end < END_COUNT; end++) {
-        struct end_status *s = &status->end[end];
-        s->cause = e->stream_state[end].cause;
-        s->simulated = e->end[end].on_simulated;
-        s->counts = e->end[end].counts;
-        memcpy(s->current_a, e->meter[end].current_a, sizeof s->current_a);
-        memcpy(s->voltage_v, e->meter[end].voltage_v, sizeof s->voltage_v);
-    }
-    for (int id = 0; id < ELEMENT_COUNT; id++)
+    for (unsigned k = 0; k < e->config.stream_count; k++)
+        status->stream[k] = stream_status(e, k);
+    for (unsigned id = 0; id < e->config.element_count; id++)
         status->block[id] = e->stage[id].block.cause;
-    for (int id = 0; id < INPUT_COUNT; id++)
+    for (unsigned id = 0; id < e->config.input_count; id++)
         status->input[id] = e->input[id].cause;
-    memcpy(status->output, e->outputs.bits, sizeof status->output);
-    memcpy(status->quality, e->outputs.quality, sizeof status->quality);
-    memcpy(status->difference_a, e->wiring_check.difference_a, sizeof status->difference_a);
+    memcpy(status->word, e->signals.word, e->signals.word_count * sizeof *status->word);
+    memcpy(status->difference_a, e->wiring_check[END_REMOTE].difference_a,
+           sizeof status->difference_a);
 }
 
 bool engine_command(struct engine *e, struct command command)
@@ -291,11 +220,6 @@ size_t engine_events(struct engine *e, struct event *events, size_t limit)
     return queue_drain(e->reporter.queue, events, limit);
 }
 
-size_t engine_trace(struct engine *e, struct trace_row *rows, size_t limit)
-{
-    return e->trace ? queue_drain(e->trace, rows, limit) : 0;
-}
-
 uint64_t engine_events_lost(const struct engine *e)
 {
     return atomic_load_explicit(&e->reporter.lost, memory_order_relaxed);
@@ -304,5 +228,5 @@ uint64_t engine_events_lost(const struct engine *e)
 bool engine_is_backed_up(struct engine *e)
 {
     return !queue_reserve(e->reporter.queue, REPORT_CAPACITY / 2) ||
-           (e->trace && !queue_reserve(e->trace, e->config.trace_capacity / 2));
+           (e->trace.queue && !queue_reserve(e->trace.queue, e->trace.capacity / 2));
 }

@@ -32,17 +32,23 @@ struct bus_counts {
     uint64_t frames, malformed;
 };
 
-/* NULL if there is no memory or the config is out of range. */
-struct engine *engine_create(const struct engine_config *config);
+/* NULL, with the reason in `refusal`. */
+struct engine *engine_create(const struct engine_config *config, struct refusal *refusal);
 void engine_destroy(struct engine *engine);
+
+/* Only the names and places of the table may be read while another thread drives the engine. */
+const struct signals *engine_signals(const struct engine *engine);
+
+/* Once, before the start. False without memory, or if the data set does not fit in a frame. */
+bool engine_route(struct engine *engine, const struct routing *routing);
 
 /* Publishes the first state. Call it before any frame, sample or tick. */
 void engine_start(struct engine *engine, struct sender sender, const struct clocks *clocks);
 
 /*
  * New settings take over with no blind moment. Their engine first listens in standby, where it
- * sends nothing and cannot trip. It then succeeds the old one, whose outputs and counts it carries
- * on.
+ * sends nothing and cannot trip. It then succeeds the old one, and takes over its outputs, counts,
+ * latches and timers.
  */
 void engine_stand_by(struct engine *engine, const struct clocks *clocks);
 void engine_succeed(struct engine *engine, const struct engine *old, const struct clocks *clocks);
@@ -60,10 +66,10 @@ bool engines_frame(const struct subscriber *subscribers, size_t count, struct sp
                    int stripped_tci, const struct clocks *clocks, struct bus_counts *counts);
 
 /*
- * One instant of a record: IA IB IC VA VB VC of each end, into the line, then each input as 0 or 1.
- * What is missing is NaN.
+ * One instant of a record: three currents into the line and three voltages for each stream, then
+ * each input as 0 or 1. What is missing is NaN.
  */
-enum { SAMPLE_WIDTH = END_COUNT * 2 * PHASES + INPUT_COUNT };
+size_t engine_sample_width(const struct engine *engine);
 void engine_sample(struct engine *engine, int64_t index, const float *values,
                    const struct clocks *clocks);
 
@@ -82,7 +88,8 @@ void engine_status(const struct engine *engine, struct engine_status *status);
 bool engine_command(struct engine *engine, struct command command);
 
 size_t engine_events(struct engine *engine, struct event *events, size_t limit);
-size_t engine_trace(struct engine *engine, struct trace_row *rows, size_t limit);
+size_t engine_trace_row_size(const struct engine *engine);
+size_t engine_trace(struct engine *engine, void *rows, size_t limit);
 uint64_t engine_events_lost(const struct engine *engine);
 
 /* True once the caller should collect events before it feeds more. */

@@ -1,6 +1,6 @@
 /* What the engine reports. Python turns these into words. */
 #pragma once
-#include "protection/config.h"
+#include "engine/config.h"
 
 /* Why an input is not to be trusted, or an element is blocked. */
 enum cause {
@@ -30,19 +30,17 @@ enum cause {
 };
 
 enum event_kind {
-    EVENT_OPERATE, /* subject: an element; code: its signals; figure: its zone */
+    EVENT_OPERATE, /* subject: an element */
     EVENT_TRIP,
     EVENT_TRIP_RESET,
-    EVENT_STREAM,     /* subject: an end */
-    EVENT_VOLTAGE,    /* subject: an end */
-    EVENT_BLOCK,      /* subject: an element; code: the end at fault, or END_COUNT for neither */
-    EVENT_RESTRAINED, /* code: an `enum restraint` */
-    EVENT_FALLBACK,   /* subject: an element; code: an `enum voltage_use` */
-    EVENT_FAULT,      /* phases: with PHASE_N for ground; code: the ends whose phasors are known */
-    EVENT_SWING,      /* code: whether there is one */
-    EVENT_WIRING,     /* code: see wiring.h */
-    EVENT_INPUT,      /* subject: an input; code: its value */
-    EVENT_MOD,        /* code: Mod; subject: LPHD.Sim */
+    EVENT_STREAM,  /* subject: a stream; code: whether it is simulated */
+    EVENT_VOLTAGE, /* subject: a stream */
+    EVENT_BLOCK,   /* subject: an element; code: the stream at fault, or ANY */
+    EVENT_SIGNAL,  /* subject: a watched signal; code: its bits */
+    EVENT_FAULT,   /* phases: with PHASE_N for ground; code: how many ends' phasors are known */
+    EVENT_WIRING,  /* code: see wiring.h */
+    EVENT_INPUT,   /* subject: an input; code: its value */
+    EVENT_MOD,     /* code: Mod; subject: LPHD.Sim */
 };
 
 /* Peak values, as real and imaginary parts. */
@@ -61,6 +59,8 @@ struct event {
     int64_t latency_ns;
     double time_s; /* NaN unless a sample caused it */
     double figure; /* the measurement behind the cause, if there is one */
-    float coefficient[CHANNELS], difference_a[CHANNELS];
-    struct fault_phasors phasors[END_COUNT];
+    union {
+        float evidence[EVIDENCE_MAX]; /* the signals that the routing names, as they stood */
+        struct fault_phasors phasors[END_COUNT];
+    };
 };

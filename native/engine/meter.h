@@ -1,8 +1,8 @@
-/* True RMS of one end, over whole cycles. */
+/* True RMS of three currents and three voltages, over whole cycles. */
 #pragma once
 #include <math.h>
 
-#include "protection/element.h"
+#include "engine/stream.h"
 
 struct meter {
     int length, count, with_voltage; /* samples */

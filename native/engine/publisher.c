@@ -6,19 +6,22 @@
 
 enum { CLOCK_NOT_SYNCHRONISED = 0x20, ACCURACY_UNSPECIFIED = 0x1F, QUALITY_UNUSED_BITS = 3 };
 
-static size_t encode_members(const struct publisher_config *config, const struct outputs *outputs,
+const unsigned NO_SIGNALS[WORD_MAX];
+
+static size_t encode_members(const struct publisher_config *config, struct outputs outputs,
                              uint8_t *data)
 {
     uint8_t *p = data;
     for (unsigned k = 0; k < config->member_count; k++) {
         struct member_config member = config->member[k];
-        if (member.mask) {
-            p = ber_put_head(p, GOOSE_BOOLEAN, 1);
-            *p++ = (outputs->bits[member.output] & member.mask) != 0;
-        } else {
+        const bool is_set = outputs.word[member.word] & member.mask;
+        if (member.is_quality) {
             p = ber_put_head(p, GOOSE_BIT_STRING, 3);
             *p++ = QUALITY_UNUSED_BITS;
-            p = store_be(p, outputs->quality[member.output], 2);
+            p = store_be(p, outputs.marks | (is_set ? 0 : GOOSE_INVALID), 2);
+        } else {
+            p = ber_put_head(p, GOOSE_BOOLEAN, 1);
+            *p++ = is_set;
         }
     }
     return (size_t)(p - data);
@@ -26,7 +29,7 @@ static size_t encode_members(const struct publisher_config *config, const struct
 
 bool publisher_init(struct publisher *p, const struct publisher_config *config)
 {
-    static const struct outputs none;
+    const struct outputs none = {NO_SIGNALS, 0};
     *p = (struct publisher){.config = config,
                             .time_quality = CLOCK_NOT_SYNCHRONISED | ACCURACY_UNSPECIFIED,
                             .due_ns = NEVER};
@@ -35,7 +38,7 @@ bool publisher_init(struct publisher *p, const struct publisher_config *config)
                                         .go_id = span_of(&config->go_id),
                                         .conf_rev = config->conf_rev,
                                         .entries = config->member_count,
-                                        .data = {p->data, encode_members(config, &none, p->data)}};
+                                        .data = {p->data, encode_members(config, none, p->data)}};
     return goose_encode(p->frame, &config->envelope, &p->message);
 }
 
@@ -63,8 +66,7 @@ void publisher_succeed(struct publisher *p, const struct publisher *old)
     p->current = false;
 }
 
-void publisher_update(struct publisher *p, const struct outputs *outputs,
-                      const struct clocks *clocks)
+void publisher_update(struct publisher *p, struct outputs outputs, const struct clocks *clocks)
 {
     uint8_t data[sizeof p->data];
     size_t size = encode_members(p->config, outputs, data);
@@ -79,7 +81,7 @@ void publisher_update(struct publisher *p, const struct outputs *outputs,
     transmit(p, p->config->first_repeat_ms, clocks);
 }
 
-void publisher_rehearse(struct publisher *p, const struct outputs *outputs)
+void publisher_rehearse(struct publisher *p, struct outputs outputs)
 {
     uint8_t data[sizeof p->data];
     struct goose_message message = p->message;

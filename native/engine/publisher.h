@@ -4,10 +4,14 @@
 #include "engine/engine.h"
 #include "wire/goose.h"
 
+/* What the members show. */
 struct outputs {
-    unsigned bits[OUTPUT_COUNT];
-    uint16_t quality[OUTPUT_COUNT];
+    const unsigned *word; /* the binary signals */
+    uint16_t marks;       /* what the mode adds to every quality */
 };
+
+/* Every boolean false, and every quality invalid. */
+extern const unsigned NO_SIGNALS[WORD_MAX];
 
 struct publisher {
     const struct publisher_config *config;
@@ -30,11 +34,11 @@ bool publisher_init(struct publisher *publisher, const struct publisher_config *
 void publisher_succeed(struct publisher *publisher, const struct publisher *old);
 
 /* Sends a new state at once if the data set has changed. */
-void publisher_update(struct publisher *publisher, const struct outputs *outputs,
+void publisher_update(struct publisher *publisher, struct outputs outputs,
                       const struct clocks *clocks);
 
 /* Encodes a frame and sends nothing. */
-void publisher_rehearse(struct publisher *publisher, const struct outputs *outputs);
+void publisher_rehearse(struct publisher *publisher, struct outputs outputs);
 
 /* Sends the state again if that is due. */
 void publisher_repeat(struct publisher *publisher, const struct clocks *clocks);

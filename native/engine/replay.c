@@ -137,8 +137,10 @@ size_t replay_samples(struct replay *r, double sample_rate_hz, int64_t first_ind
     for (; used < count && !backed_up(r); used++) {
         int64_t index = first_index + (int64_t)used;
         run_until(r, llrint((double)index * 1e9 / sample_rate_hz));
-        for (size_t k = 0; k < r->count; k++, rows += SAMPLE_WIDTH)
+        for (size_t k = 0; k < r->count; k++) {
             engine_sample(r->relays[k].engine, index, rows, &r->clocks);
+            rows += engine_sample_width(r->relays[k].engine);
+        }
     }
     return used;
 }

@@ -28,8 +28,7 @@ void replay_destroy(struct replay *replay);
 /* These two stop early, with the rest left in their arguments, when output must be collected. */
 void replay_frames(struct replay *replay, struct frame_batch *batch);
 
-/* Each row has SAMPLE_WIDTH values for each engine, as engine_sample() takes them. Returns rows
- * used. */
+/* A row has each engine's values in turn, as engine_sample() takes them. Returns the rows used. */
 size_t replay_samples(struct replay *replay, double sample_rate_hz, int64_t first_index,
                       const float *rows, size_t count);
 

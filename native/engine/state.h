@@ -1,4 +1,4 @@
-/* The engine's insides, shared by its stages: intake.c, track.c, decide.c and those after. */
+/* The engine's insides, shared by its stages: intake.c, track.c, decide.c and outputs.c. */
 #pragma once
 #include "engine/alignment.h"
 #include "engine/input.h"
@@ -6,26 +6,42 @@
 #include "engine/publisher.h"
 #include "engine/report.h"
 #include "engine/subscription.h"
-#include "protection/local/selection.h"
+#include "protection/instance.h"
+#include "protection/selection.h"
 #include "protection/trip.h"
+#include "signal/bits.h"
 
-/*
- * An unbroken series of samples for the elements. Track 0 has the local end alone, so that
- * single-ended elements never wait for the remote end. Track 1 has both.
- */
+enum { LOCAL_STREAM = 0 };
+
+/* The local terminal has a track of its own, so that its elements never wait for a remote one. */
+enum track_id { TRACK_LOCAL, TRACK_ALL_ENDS, TRACK_COUNT };
+
+/* An unbroken series of instants for the elements. */
 struct track {
-    struct cursor cursor;
-    bool unbroken; /* `last` was trusted, and the elements have seen it */
-    bool waiting;  /* both streams run, and none of their samples pair */
-    struct sample last;
+    enum track_id id;
+    unsigned terminal_count;
+    unsigned aligned; /* the streams that have to be shown to be in step with the first */
+    bool unbroken;    /* `last` was trusted, and the elements have seen it */
+    bool waiting;     /* its streams run, and none of their samples pair */
     int64_t taken_ns;
     uint64_t bridged, lost;
+    unsigned elements; /* those that are blocked with it, also in the scheme logic */
+    bool flowing;      /* the elements were last given a sample, and not a block */
+    struct cursor cursor;
+    struct reading last[STREAM_MAX];
+    struct alignment alignment[STREAM_MAX];
+};
+
+/* Why samples cannot be trusted. */
+struct doubt {
+    enum cause cause;
+    int stream; /* the one at fault, or ANY */
+    double figure;
 };
 
 struct stage {
-    void *element; /* NULL unless it is enabled */
-    struct verdict verdict;
-    struct condition block, fallback;
+    struct instance element;
+    struct condition block;
 };
 
 /* Both ends' recent past, for the phasors of a `fault` event. */
@@ -36,39 +52,78 @@ struct summary {
     bool operated; /* during the disturbance in hand */
 };
 
+struct trace {
+    struct queue *queue; /* NULL where nothing is traced */
+    size_t capacity, row_size;
+    bool with_bridged;
+    unsigned count[TRACK_COUNT];
+    uint16_t place[TRACK_COUNT][VALUE_MAX];
+};
+
+/* Where the engine's own signals are in the table. */
+struct own_signals {
+    unsigned *trip, *trip_valid, *trip_allowed, *transfer, *transfer_valid;
+    unsigned *open, *vt_failed;
+    float *current_a, *voltage_v, *frequency_hz;
+    unsigned *input[INPUT_MAX], *input_valid[INPUT_MAX];
+    struct ied_bits breaker_closed, breaker_valid;
+};
+
 struct engine {
     struct clocks clocks;
+    double period_ns;
     int64_t timeout_ns; /* of a silent stream */
     int64_t started_ns, host_drop_ns;
-    struct subscription end[END_COUNT];
-    struct condition stream_state[END_COUNT], voltage_state[END_COUNT];
-    struct meter meter[END_COUNT];
-    struct track track[END_COUNT];
-    struct alignment alignment;
-    struct wiring_check wiring_check;
-    struct condition wiring;
-    struct stage stage[ELEMENT_COUNT];
+    bool standby;
+    unsigned with_voltage;    /* the terminals that have it in the instant in hand */
+    unsigned fed[FEED_COUNT]; /* the elements of each feed */
+    unsigned obeying;         /* those whose role is ROLE_OBEYS */
+    uint64_t trips;
+    struct reporter reporter;
+    struct queue *commands;
+    struct own_signals own;
+    struct terminal terminal[TERMINAL_MAX];
     struct measurands local;
     struct selection selection;
     struct summary summary;
-    struct condition swing;
     struct trip trip;
-    bool standby;
-    struct queue *trace;
-    uint64_t trips;
-    struct outputs outputs;
-    struct input input[INPUT_COUNT];
-    struct condition input_state[INPUT_COUNT];
-    struct reporter reporter;
-    struct queue *commands;
+    struct track track[TRACK_COUNT];
+    struct subscription stream[STREAM_MAX];
+    struct condition stream_state[STREAM_MAX], voltage_state[STREAM_MAX];
+    struct meter meter[STREAM_MAX], total[TERMINAL_MAX]; /* the second is for two CTs together */
+    struct wiring_check wiring_check[TERMINAL_MAX];      /* of each against the local terminal */
+    struct condition wiring;
+    struct stage stage[ELEMENT_MAX];
+    unsigned seen[WORD_MAX]; /* the elements' own words, as they were last acted on */
+    struct condition watch[WATCH_MAX];
+    struct input input[INPUT_MAX];
+    struct condition input_state[INPUT_MAX];
+    struct trace trace;
     struct publisher publisher;
+    struct routing routing;
     struct engine_config config;
+    struct signals signals;
 };
+
+/* Counted from time 0. */
+static inline int64_t engine_sample_number(const struct engine *e, int64_t index)
+{
+    return index - e->stream[LOCAL_STREAM].stream.origin;
+}
 
 static inline double engine_time_s(const struct engine *e, int64_t index)
 {
-    const struct stream *local = &e->end[END_LOCAL].stream;
-    return (double)(index - local->origin) / e->config.sample_rate_hz;
+    return (double)engine_sample_number(e, index) / e->config.sample_rate_hz;
+}
+
+static inline double engine_newest_time_s(const struct engine *e)
+{
+    return engine_time_s(e, e->stream[LOCAL_STREAM].stream.newest);
+}
+
+static inline unsigned engine_track_count(const struct engine *e)
+{
+    return e->config.terminal_count > 1 ? TRACK_COUNT : 1;
 }
 
 /* intake.c: notices streams and inputs that have gone silent, or that a new mode refuses. */
@@ -78,24 +133,34 @@ void intake_follow_mode(struct engine *engine);
 /* track.c: passes on every instant that is ready by this time. */
 void tracks_advance(struct engine *engine, int64_t now_ns);
 void tracks_supervise(struct engine *engine);
+void tracks_forget_alignment(struct engine *engine);
 
-/* decide.c. `end` is the end at fault, or END_COUNT. A block with `restart` empties the windows. */
-void decide_block(struct engine *engine, enum feed feed, enum cause cause, enum end end,
-                  double time_s, double figure, bool restart);
-void decide_sample(struct engine *engine, enum feed feed, const struct sample *sample,
-                   int64_t index, bool measured);
-void decide_inputs(struct engine *engine);
-void decide_restart(struct engine *engine, enum feed feed);
-void decide_timers(struct engine *engine);
-void decide_outputs(struct engine *engine, double time_s);
+/* decide.c. A block with `restart` empties the windows. */
+void decide_block(struct engine *engine, enum track_id track, struct doubt doubt, double time_s,
+                  bool restart);
+void decide_block_all(struct engine *engine, enum cause cause);
+void decide_sample(struct engine *engine, enum track_id track, int64_t index, bool measured);
+void decide_scheme(struct engine *engine);
+/* Clears the latches and timers that this stream's samples have set. */
+void decide_forget(struct engine *engine, unsigned stream);
+/* Clears them all, empties every window and drops the trip. */
+void decide_afresh(struct engine *engine);
+
+/* outputs.c. `fresh` has, for each element in `operated`, the phases on which it is new. */
+void outputs_conclude(struct engine *engine, unsigned operated, const unsigned fresh[ELEMENT_MAX],
+                      double time_s);
+void outputs_update(struct engine *engine, double time_s);
+void outputs_run_timers(struct engine *engine);
+void outputs_notice(struct engine *engine, unsigned word, double time_s);
+uint16_t outputs_marks(const struct engine *engine);
 
 /* summary.c: one `fault` event for each disturbance. */
 bool summary_init(struct engine *engine);
-void summary_pair(struct engine *engine, const struct sample *sample, int64_t index);
+void summary_pair(struct engine *engine, int64_t index);
 void summary_local(struct engine *engine, int64_t index);
 void summary_finish(struct engine *engine);
 
-/* trace.c: rows for the recorder. `reading` is that of the track's last end. */
-void trace_reading(struct engine *engine, enum end end, int64_t index,
-                   const struct reading *reading);
-void trace_state(struct engine *engine, double time_s);
+/* trace.c: rows for the recorder. */
+bool trace_init(struct engine *engine, const struct routing *routing);
+void trace_sample(struct engine *engine, enum trace_kind kind, int64_t index);
+void trace_binary(struct engine *engine, double time_s);

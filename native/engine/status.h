@@ -2,6 +2,7 @@
 #pragma once
 #include "engine/config.h"
 #include "engine/event.h"
+#include "protection/signals.h"
 
 struct stream_counts {
     uint64_t frames, samples, duplicates;
@@ -9,19 +10,19 @@ struct stream_counts {
     uint64_t restarts;
 };
 
-struct end_status {
+struct stream_status {
     enum cause cause;
     bool simulated;
     struct stream_counts counts;
-    float current_a[PHASES], voltage_v[PHASES]; /* RMS */
+    float current_a[PHASES], voltage_v[PHASES]; /* RMS; a terminal's own stream has its totals */
 };
 
 struct engine_status {
-    struct end_status end[END_COUNT];
-    enum cause block[ELEMENT_COUNT];
-    enum cause input[INPUT_COUNT];
-    unsigned output[OUTPUT_COUNT];
-    uint16_t quality[OUTPUT_COUNT];
+    struct stream_status stream[STREAM_MAX];
+    enum cause block[ELEMENT_MAX];
+    enum cause input[INPUT_MAX];
+    unsigned word[WORD_MAX];    /* the binary signals */
+    uint16_t marks;             /* what the mode adds to every quality */
     float difference_a[PHASES]; /* RMS over the last cycle, as measured */
     uint64_t samples_bridged, samples_lost, trips, goose_frames;
     uint32_t st_num;

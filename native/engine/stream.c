@@ -9,9 +9,9 @@
 #define QUIET_NS (3 * MS)
 enum { RIVAL_STRAYS = 32, SLOTS_MIN = 256 };
 
-bool stream_init(struct stream *s, const struct engine_config *config, enum end end)
+bool stream_init(struct stream *s, const struct engine_config *config, bool is_remote)
 {
-    *s = (struct stream){.is_remote = end == END_REMOTE,
+    *s = (struct stream){.is_remote = is_remote,
                          .modulus = config->counter_modulus,
                          .period_ns = 1e9 / config->sample_rate_hz,
                          .run = 1,

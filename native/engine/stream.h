@@ -1,15 +1,21 @@
 /*
- * One end's recent samples, filed by index. An index is smpCnt with its wraps counted, and both
- * ends number the same instant alike.
+ * One stream's recent samples, filed by index. An index is smpCnt with its wraps counted, and all
+ * streams number the same instant alike.
  */
 #pragma once
 #include "engine/config.h"
 #include "engine/event.h"
 #include "engine/time.h"
-#include "protection/element.h"
 
 /* Well short of a wrap, after which the counter alone no longer tells how much time has passed. */
 #define STREAM_FORGET_NS (250 * MS)
+
+/* Currents are positive into the line. */
+struct reading {
+    float current_a[PHASES];
+    float voltage_v[PHASES];
+    bool has_voltage; /* false where it is not measured or not to be trusted */
+};
 
 struct slot {
     int64_t index, arrival_ns;
@@ -43,9 +49,9 @@ enum placement {
     STRAY,
 };
 
-bool stream_init(struct stream *stream, const struct engine_config *config, enum end end);
+bool stream_init(struct stream *stream, const struct engine_config *config, bool is_remote);
 
-/* Files a sample by its counter and sets its index. A new run follows `other`'s numbering. */
+/* Files a sample by its counter and sets its index. A new run follows the numbering of `other`. */
 enum placement stream_place(struct stream *stream, const struct stream *other, uint32_t smp_cnt,
                             struct slot *slot);
 

@@ -8,21 +8,21 @@
 #define RANGE_HOLD_NS (1500 * MS)
 enum { OUT_OF_RANGE_MIN = 3 }; /* so that one damaged frame does not block for that long */
 
-static size_t size_needed(const int at[PHASES])
+static size_t size_needed(const struct channels *c)
 {
-    return (size_t)(most(at[0], most(at[1], at[2])) + 1) * SV_CHANNEL_SIZE;
+    return (size_t)(most(c->at[0], most(c->at[1], c->at[2])) + 1) * SV_CHANNEL_SIZE;
 }
 
-bool subscription_init(struct subscription *s, const struct engine_config *config, enum end end)
+bool subscription_init(struct subscription *s, const struct engine_config *config, unsigned number)
 {
-    *s = (struct subscription){.config = &config->end[end],
-                               .current_size = size_needed(config->end[end].current_at),
-                               .voltage_size = size_needed(config->end[end].voltage_at),
+    *s = (struct subscription){.config = &config->stream[number],
+                               .current_size = size_needed(&config->stream[number].currents),
+                               .voltage_size = size_needed(&config->stream[number].voltages),
                                .rate = {.set_hz = config->sample_rate_hz, .early = true},
                                .out_of_range_ns = LONG_AGO,
                                .conflict_ns = LONG_AGO,
                                .simulated_ns = LONG_AGO};
-    return stream_init(&s->stream, config, end);
+    return stream_init(&s->stream, config, number != 0);
 }
 
 static enum cause judge_quality(uint32_t quality, bool testing)
@@ -37,33 +37,32 @@ static enum cause judge_quality(uint32_t quality, bool testing)
     return quality & SV_TEST && !testing ? CAUSE_TEST : CAUSE_NONE;
 }
 
-static enum cause read_phases(struct span data, size_t needed, const int at[PHASES], float scale,
+static enum cause read_phases(struct span data, size_t needed, const struct channels *channels,
                               bool testing, float values[PHASES])
 {
+    if (!needed)
+        return CAUSE_NONE;
     if (data.size < needed || data.size % SV_CHANNEL_SIZE)
         return CAUSE_DATA_SET;
     enum cause cause = CAUSE_NONE;
     for (int p = 0; p < PHASES; p++) {
-        const uint8_t *channel = data.data + at[p] * SV_CHANNEL_SIZE;
+        const uint8_t *channel = data.data + channels->at[p] * SV_CHANNEL_SIZE;
         uint32_t quality = load_be32(channel + 4);
-        values[p] = (float)(int32_t)load_be32(channel) * scale;
+        values[p] = (float)(int32_t)load_be32(channel) * channels->scale;
         if (quality && !cause)
             cause = judge_quality(quality, testing);
     }
     return cause;
 }
 
-static bool is_marked_test(const struct subscription *s, const struct sv_asdu *asdu)
+static bool is_marked_test(const struct subscription *s, struct span data)
 {
-    const struct end_config *end = s->config;
     float unused[PHASES];
-    return read_phases(asdu->data, s->current_size, end->current_at, 0, false, unused) ==
-               CAUSE_TEST ||
-           (s->voltage_size && read_phases(asdu->data, s->voltage_size, end->voltage_at, 0, false,
-                                           unused) == CAUSE_TEST);
+    return read_phases(data, s->current_size, &s->config->currents, false, unused) == CAUSE_TEST ||
+           read_phases(data, s->voltage_size, &s->config->voltages, false, unused) == CAUSE_TEST;
 }
 
-/* A higher rate shows in both ways by turns, and is one piece of news. */
+/* Too high a rate also overruns the counter. Keep to `rate` once that has been reported. */
 static enum cause range_or_rate(const struct subscription *s)
 {
     return s->cause == CAUSE_RATE ? CAUSE_RATE : CAUSE_COUNTER_RANGE;
@@ -113,7 +112,7 @@ enum placement subscription_take(struct subscription *s, const struct subscripti
                                  const struct engine_config *config, const struct sv_asdu *asdu,
                                  bool simulated, int64_t arrival_ns, struct slot *slot)
 {
-    const struct end_config *end = s->config;
+    const struct stream_config *set = s->config;
     enum origin origin = source_origin(&s->on_simulated, config->simulation, simulated);
     if (origin == ORIGIN_IGNORED && simulated)
         s->simulated_ns = arrival_ns;
@@ -128,17 +127,13 @@ enum placement subscription_take(struct subscription *s, const struct subscripti
     *slot = (struct slot){.arrival_ns = arrival_ns,
                           .grandmaster = asdu->grandmaster,
                           .smp_synch = (uint8_t)asdu->smp_synch};
-    enum cause cause = read_phases(asdu->data, s->current_size, end->current_at,
-                                   end->amperes_per_count, testing, slot->reading.current_a);
-    enum cause voltage_cause = CAUSE_NONE;
-    if (s->voltage_size) {
-        voltage_cause = read_phases(asdu->data, s->voltage_size, end->voltage_at,
-                                    end->volts_per_count, testing, slot->reading.voltage_v);
-        slot->reading.has_voltage = !voltage_cause;
-    }
-
+    const enum cause cause =
+        read_phases(asdu->data, s->current_size, &set->currents, testing, slot->reading.current_a);
+    const enum cause voltage_cause =
+        read_phases(asdu->data, s->voltage_size, &set->voltages, testing, slot->reading.voltage_v);
+    slot->reading.has_voltage = s->voltage_size && !voltage_cause;
     slot->simulated = simulated;
-    slot->marked_test = testing && is_marked_test(s, asdu);
+    slot->marked_test = testing && is_marked_test(s, asdu->data);
 
     enum placement placement = stream_place(&s->stream, &other->stream, asdu->smp_cnt, slot);
     if (placement == CONFLICTING)
@@ -149,7 +144,7 @@ enum placement subscription_take(struct subscription *s, const struct subscripti
     }
     if (placement == PLACED_ANEW) {
         s->counts.restarts += s->counts.samples > 0;
-        s->conf_rev = end->source.conf_rev == ANY ? asdu->conf_rev : end->source.conf_rev;
+        s->conf_rev = set->source.conf_rev == ANY ? asdu->conf_rev : set->source.conf_rev;
         rate_restart(&s->rate);
     }
     s->counts.samples++;
@@ -157,8 +152,11 @@ enum placement subscription_take(struct subscription *s, const struct subscripti
         rate_add(&s->rate, slot->index, arrival_ns);
 
     enum cause whole = judge_stream(s, other, asdu, arrival_ns);
-    s->cause = whole ? whole : cause;
-    s->voltage_cause = voltage_cause;
+    s->cause = whole ? whole : s->current_size ? cause : voltage_cause;
+    if (s->current_size) { /* for voltages alone, the track says whether they are in step */
+        s->voltage_cause = voltage_cause;
+        s->voltage_figure = s->figure;
+    }
     s->stream.slots[slot->index & (s->stream.size - 1)].cause = (uint8_t)s->cause;
     return placement;
 }

@@ -1,4 +1,4 @@
-/* One end's SV subscription: takes its ASDUs, judges them and files them. */
+/* One SV subscription: takes its ASDUs, judges them and files them. */
 #pragma once
 #include "engine/rate.h"
 #include "engine/status.h"
@@ -6,7 +6,7 @@
 #include "wire/sv.h"
 
 struct subscription {
-    const struct end_config *config;
+    const struct stream_config *config;
     struct stream stream;
     struct rate_check rate;
     struct stream_counts counts;
@@ -17,13 +17,13 @@ struct subscription {
     int64_t frame_ns, out_of_range_ns, conflict_ns, simulated_ns;
     /* Of the newest sample: */
     enum cause cause, voltage_cause;
-    double figure;
+    double figure, voltage_figure;
 };
 
 bool subscription_init(struct subscription *subscription, const struct engine_config *config,
-                       enum end end);
+                       unsigned number);
 
-/* For an ASDU that matches. `slot` is valid if it was placed. */
+/* For an ASDU that matches. `other` is the stream last heard. `slot` is valid if it was placed. */
 enum placement subscription_take(struct subscription *subscription,
                                  const struct subscription *other,
                                  const struct engine_config *config, const struct sv_asdu *asdu,

@@ -6,19 +6,18 @@ enum { LOCAL_I, LOCAL_V, REMOTE_I, REMOTE_V, PAIR_COLUMNS };
 bool summary_init(struct engine *e)
 {
     return history_init(&e->summary.pairs, PAIR_COLUMNS,
-                        e->config.end_count == END_COUNT ? e->local.history.mask : 0);
+                        e->config.terminal_count == END_COUNT ? e->local.history.mask : 0);
 }
 
-void summary_pair(struct engine *e, const struct sample *sample, int64_t index)
+void summary_pair(struct engine *e, int64_t index)
 {
     struct summary *s = &e->summary;
     quad *row = history_next(&s->pairs);
-    bool whole = index == s->newest + 1;
     for (int end = 0; end < END_COUNT; end++) {
-        row[2 * end] = quad_with_residual(sample->end[end].current_a);
-        row[2 * end + 1] = quad_with_residual(sample->end[end].voltage_v);
-        whole &= sample->end[end].has_voltage;
+        row[2 * end] = quad_load(e->terminal[end].current_a);
+        row[2 * end + 1] = quad_load(e->terminal[end].voltage_v);
     }
+    const bool whole = index == s->newest + 1 && !isnan(row[LOCAL_V][0] + row[REMOTE_V][0]);
     s->unbroken = whole ? s->unbroken + 1 : 0;
     s->newest = index;
 }
@@ -49,14 +48,13 @@ static void report_fault(struct engine *e)
     struct event event = {.kind = EVENT_FAULT,
                           .phases = selection_finish(&e->selection),
                           .time_s = engine_time_s(e, s->local_index - since)};
-    if (!event.phases || !(s->operated || e->config.protection.every_fault))
+    if (!event.phases || !(s->operated || e->config.every_fault))
         return;
 
-    /* As late as a fast breaker allows, and so that two cycles earlier is still before the fault.
-     */
+    /* Measure before a fast breaker opens, and so that two cycles earlier is before the fault. */
     const float back = fmaxf(0, (float)since - 1.85f * m->period), reach = 3.3f * m->period + 2;
     const float pair_back = back - (float)(s->local_index - s->newest);
-    if (e->config.end_count == END_COUNT && pair_back >= 0 &&
+    if (e->config.terminal_count == END_COUNT && pair_back >= 0 &&
         pair_back + reach < fminf((float)s->unbroken, (float)s->pairs.mask)) {
         measure(m, &s->pairs, LOCAL_I, pair_back, &event.phasors[END_LOCAL]);
         measure(m, &s->pairs, REMOTE_I, pair_back, &event.phasors[END_REMOTE]);
@@ -71,7 +69,7 @@ static void report_fault(struct engine *e)
 void summary_local(struct engine *e, int64_t index)
 {
     e->summary.local_index = index;
-    if (selection_step(&e->selection, &e->local, e->config.protection.selector))
+    if (selection_step(&e->selection, &e->local, e->config.selector))
         report_fault(e);
     if (!e->selection.age && !trip_elements(&e->trip))
         e->summary.operated = false;

@@ -1,20 +1,14 @@
-/* What the recorder is given. Indices count samples from time 0, and rows may come out of order. */
+/* The signals over time. Indices count samples from time 0, and rows may come out of order. */
 #pragma once
-#include "engine/config.h"
+#include <stdint.h>
 
-enum trace_kind { TRACE_LOCAL, TRACE_REMOTE, TRACE_STATE };
+/* A row of a sample has the traced analog signals that its track writes, in the routing's order. */
+enum trace_kind { TRACE_LOCAL, TRACE_ALL_ENDS, TRACE_BINARY };
 
+/* All the rows of one engine have the size that engine_trace_row_size() gives. */
 struct trace_row {
     int64_t index;
     int64_t utc_ns;
     int32_t kind;
-    union {
-        /* Currents and voltages; with the remote end, the coefficients and differences too. */
-        float values[2 * PHASES + 2 * CHANNELS];
-        struct {
-            uint8_t output[OUTPUT_COUNT];
-            uint8_t blocked[ELEMENT_COUNT];
-            uint8_t input[INPUT_COUNT];
-        } state;
-    };
+    float values[]; /* for TRACE_BINARY: every word of the table, in 16 bits */
 };

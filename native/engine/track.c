@@ -4,17 +4,19 @@
 #include "engine/state.h"
 #include "engine/time.h"
 
+static const struct doubt NO_DOUBT = {CAUSE_NONE, ANY, NAN};
+static const float NO_ANGLE[QUANTITIES] = {NAN, NAN};
+
 /* Global time is one clock whoever serves it. A local clock must be the same one. */
-static bool share_a_clock(const struct engine *e, const struct instant *instant)
+static bool share_a_clock(const struct engine *e, const struct slot *a, const struct slot *b)
 {
     enum { UNSYNCHRONISED = 0, GLOBAL = 2 };
-    const struct slot *l = instant->slot[END_LOCAL], *r = instant->slot[END_REMOTE];
-    if (l->smp_synch != r->smp_synch)
+    if (a->smp_synch != b->smp_synch)
         return false;
-    if (l->smp_synch == UNSYNCHRONISED)
+    if (a->smp_synch == UNSYNCHRONISED)
         return e->config.allow_unsynchronised;
-    return l->smp_synch == GLOBAL || !l->grandmaster || !r->grandmaster ||
-           l->grandmaster == r->grandmaster;
+    return a->smp_synch == GLOBAL || !a->grandmaster || !b->grandmaster ||
+           a->grandmaster == b->grandmaster;
 }
 
 static bool counts_wrongly(const struct slot *slot)
@@ -22,146 +24,262 @@ static bool counts_wrongly(const struct slot *slot)
     return slot->cause == CAUSE_RATE || slot->cause == CAUSE_COUNTER_RANGE;
 }
 
-static enum feed feed_of(const struct track *t)
+static bool is_broken(const struct instant *instant)
 {
-    return t->cursor.end_count == END_COUNT ? FEED_BOTH_ENDS : FEED_LOCAL;
+    return instant->missing < 0 || instant->missing > BRIDGE_MAX;
 }
 
-struct doubt {
-    enum cause cause;
-    enum end end;
-    double figure;
-};
-
-static struct doubt doubt_about_pairing(struct engine *e, const struct instant *instant,
-                                        bool broken)
+/* Whether stream k's sample belongs to the same instant as the local one. */
+static struct doubt doubt_about_pairing(struct engine *e, struct track *t,
+                                        const struct instant *instant, unsigned k)
 {
-    const struct slot *l = instant->slot[END_LOCAL], *r = instant->slot[END_REMOTE];
-    if (e->config.one_stream)
-        return (struct doubt){0};
+    const struct slot *l = instant->slot[LOCAL_STREAM], *r = instant->slot[k];
+    struct alignment *alignment = &t->alignment[k];
+    /* Between two ends, there is no telling which is wrong. */
+    const int blamed =
+        e->config.stream_count == END_COUNT && t->id == TRACK_ALL_ENDS ? ANY : (int)k;
     if (counts_wrongly(l) || counts_wrongly(r)) {
-        alignment_forget(&e->alignment);
-        return (struct doubt){0};
+        alignment_forget(alignment);
+        return NO_DOUBT;
     }
-    if (!share_a_clock(e, instant)) {
-        alignment_forget(&e->alignment); /* a clock that locks again may rightly jump */
-        return (struct doubt){CAUSE_NO_COMMON_CLOCK, END_COUNT, l->smp_synch << 8 | r->smp_synch};
+    if (!share_a_clock(e, l, r)) {
+        alignment_forget(alignment); /* a clock that locks again may rightly jump */
+        return (struct doubt){CAUSE_NO_COMMON_CLOCK, blamed, l->smp_synch << 8 | r->smp_synch};
     }
-    if (broken || l->cause == CAUSE_CONFLICT || r->cause == CAUSE_CONFLICT)
-        alignment_break(&e->alignment);
-    if (alignment_check(&e->alignment, instant))
-        return (struct doubt){0};
+    if (is_broken(instant) || l->cause == CAUSE_CONFLICT || r->cause == CAUSE_CONFLICT)
+        alignment_break(alignment);
+    const bool aligned = alignment_check(alignment, instant, k);
+    if (k >= e->config.terminal_count)
+        alignment_cycle(alignment, NO_ANGLE);
+    if (aligned)
+        return NO_DOUBT;
     /* Until a whole cycle has shown a jump, this may be plain loss and some jitter. */
-    enum cause cause = e->alignment.state == JUMPED ? CAUSE_COUNTER_JUMP : CAUSE_SAMPLES_LOST;
-    return (struct doubt){cause, END_COUNT,
-                          cause == CAUSE_COUNTER_JUMP ? e->alignment.shift_ns : NAN};
+    return alignment->state == JUMPED
+               ? (struct doubt){CAUSE_COUNTER_JUMP, blamed, alignment->shift_ns}
+               : (struct doubt){CAUSE_SAMPLES_LOST, ANY, NAN};
 }
 
-static void compare_ends(struct engine *e, const struct sample *sample, double time_s, bool trusted)
+static struct doubt doubt_about_sample(const struct engine *e, const struct slot *slot, unsigned k)
 {
-    if (!wiring_check_add(&e->wiring_check, sample, trusted))
-        return;
-    alignment_cycle(&e->alignment, &e->wiring_check);
-    condition_change(&e->wiring, &e->reporter, CAUSE_NONE, e->wiring_check.wiring, time_s, NAN);
+    if (slot->cause)
+        return (struct doubt){slot->cause, (int)k, e->stream[k].figure};
+    if (slot->marked_test && !(e->config.mod & MOD_TEST))
+        return (struct doubt){CAUSE_TEST, (int)k, NAN};
+    if (slot->simulated && !e->config.simulation)
+        return (struct doubt){CAUSE_SIMULATED, (int)k, NAN};
+    return NO_DOUBT;
+}
+
+/* Trouble with a sample outranks trouble with pairing, and an earlier stream a later one. */
+static struct doubt gather_currents(struct engine *e, struct track *t,
+                                    const struct instant *instant,
+                                    const struct reading *readings[STREAM_MAX])
+{
+    struct doubt doubt = NO_DOUBT;
+    FOR_EACH_BIT (k, t->cursor.needed) {
+        readings[k] = &instant->slot[k]->reading;
+        if (!doubt.cause)
+            doubt = doubt_about_sample(e, instant->slot[k], k);
+    }
+    FOR_EACH_BIT (k, t->cursor.needed & t->aligned) {
+        const struct doubt pairing = doubt_about_pairing(e, t, instant, k);
+        if (!doubt.cause)
+            doubt = pairing;
+    }
+    return e->config.mod & MOD_OFF ? (struct doubt){CAUSE_OFF, ANY, NAN} : doubt;
+}
+
+static struct doubt doubt_about_absence(const struct engine *e, unsigned k)
+{
+    const struct stream *local = &e->stream[LOCAL_STREAM].stream, *s = &e->stream[k].stream;
+    const int64_t now_ns = e->clocks.bus_ns;
+    const double behind_ns =
+        s->running
+            ? (double)(stream_expected(local, now_ns) - stream_expected(s, now_ns)) * e->period_ns
+            : 0;
+    if (fabs(behind_ns) > (double)e->config.channel_delay_ns)
+        return (struct doubt){CAUSE_CHANNEL_DELAY, (int)k, behind_ns};
+    /* A stream that is silent has its own event. */
+    return now_ns - s->heard_ns > e->config.channel_delay_ns
+               ? NO_DOUBT
+               : (struct doubt){CAUSE_SAMPLES_LOST, (int)k, NAN};
+}
+
+/* A stream of voltages alone blocks nothing by itself: its terminal just has no voltage. */
+static void gather_voltages(struct engine *e, struct track *t, const struct instant *instant,
+                            const struct reading *readings[STREAM_MAX])
+{
+    FOR_EACH_BIT (k, t->cursor.wanted) {
+        const struct slot *slot = instant->slot[k];
+        struct doubt doubt = NO_DOUBT;
+        if (!slot) {
+            alignment_break(&t->alignment[k]);
+            doubt = doubt_about_absence(e, k);
+        } else if (t->aligned >> k & 1) {
+            doubt = doubt_about_pairing(e, t, instant, k);
+        }
+        const bool usable = slot && !doubt.cause && !doubt_about_sample(e, slot, k).cause;
+        readings[k] = usable ? &slot->reading : NULL;
+        if (t->id == TRACK_LOCAL || (int)k != e->terminal[END_LOCAL].vt) {
+            e->stream[k].voltage_cause = doubt.cause;
+            e->stream[k].voltage_figure = doubt.figure;
+        }
+    }
+}
+
+static void write_terminals(struct engine *e, const struct track *t,
+                            const struct reading *const readings[STREAM_MAX])
+{
+    for (unsigned k = 0; k < t->terminal_count; k++)
+        e->with_voltage = (e->with_voltage & ~(1u << k)) |
+                          (unsigned)terminal_write(&e->terminal[k], k, readings) << k;
+}
+
+static void trace(struct engine *e, const struct track *t, int64_t index)
+{
+    if (e->trace.queue)
+        trace_sample(e, t->id == TRACK_LOCAL ? TRACE_LOCAL : TRACE_ALL_ENDS, index);
+}
+
+static struct reading interpolate(struct reading from, const struct reading *to, float share)
+{
+    from.has_voltage &= to && to->has_voltage;
+    for (int p = 0; to && p < PHASES; p++) {
+        from.current_a[p] += share * (to->current_a[p] - from.current_a[p]);
+        from.voltage_v[p] += share * (to->voltage_v[p] - from.voltage_v[p]);
+    }
+    return from;
 }
 
 /*
- * Both ends are interpolated, also where one of them did arrive. Their difference then runs
- * between two true differences, whatever the currents did in the gap.
+ * Every stream is interpolated, also one whose sample did arrive. The difference between the ends
+ * then runs between two true differences, whatever the currents did in the gap.
  */
-static void bridge(struct engine *e, struct track *t, const struct sample *to,
-                   const struct instant *instant)
+static void bridge(struct engine *e, struct track *t, const struct instant *instant,
+                   const struct reading *const to[STREAM_MAX])
 {
-    for (int64_t k = 1; k <= instant->missing; k++) {
-        float share = (float)k / (float)(instant->missing + 1);
-        struct sample between = t->last;
-        for (int end = 0; end < t->cursor.end_count; end++) {
-            struct reading *r = &between.end[end];
-            r->has_voltage &= to->end[end].has_voltage;
-            for (int p = 0; p < PHASES; p++) {
-                r->current_a[p] += share * (to->end[end].current_a[p] - r->current_a[p]);
-                r->voltage_v[p] += share * (to->end[end].voltage_v[p] - r->voltage_v[p]);
-            }
+    for (int64_t n = 1; n <= instant->missing; n++) {
+        const int64_t index = instant->index - instant->missing - 1 + n;
+        struct reading between[STREAM_MAX];
+        const struct reading *readings[STREAM_MAX];
+        FOR_EACH_BIT (k, t->cursor.needed | t->cursor.wanted) {
+            between[k] = interpolate(t->last[k], to[k], (float)n / (float)(instant->missing + 1));
+            readings[k] = &between[k];
         }
         t->bridged++;
-        decide_sample(e, feed_of(t), &between, instant->index - instant->missing - 1 + k, false);
+        write_terminals(e, t, readings);
+        decide_sample(e, t->id, index, false);
+        if (e->trace.with_bridged)
+            trace(e, t, index);
+    }
+}
+
+static void compare_ends(struct engine *e, struct track *t, double time_s, bool trusted)
+{
+    for (unsigned k = END_REMOTE; k < t->terminal_count; k++) {
+        struct wiring_check *check = &e->wiring_check[k];
+        if (!wiring_check_add(check, &e->terminal[END_LOCAL], &e->terminal[k], trusted))
+            continue;
+        alignment_cycle(&t->alignment[k], check->angle);
+        /* With a third end, two ends need not carry the same current. */
+        if (t->terminal_count == END_COUNT)
+            condition_change(&e->wiring, &e->reporter, CAUSE_NONE, check->wiring, time_s, NAN);
+    }
+}
+
+static void restart_comparing(struct engine *e, const struct track *t)
+{
+    for (unsigned k = END_REMOTE; k < t->terminal_count; k++)
+        wiring_check_restart(&e->wiring_check[k]);
+}
+
+static void meter_totals(struct engine *e, const struct track *t)
+{
+    for (unsigned k = t->id == TRACK_LOCAL ? END_LOCAL : END_REMOTE; k < t->terminal_count; k++) {
+        const float *total = e->terminal[k].current_a;
+        if (e->terminal[k].second_ct != ANY)
+            meter_add(&e->total[k], &(struct reading){.current_a = {total[0], total[1], total[2]}});
     }
 }
 
 static void pass_on(struct engine *e, struct track *t, const struct instant *instant)
 {
-    const bool two_ended = t->cursor.end_count == END_COUNT;
-    const bool broken = instant->missing < 0 || instant->missing > BRIDGE_MAX;
+    const bool broken = is_broken(instant);
     const double time_s = engine_time_s(e, instant->index);
-    struct doubt doubt = two_ended ? doubt_about_pairing(e, instant, broken) : (struct doubt){0};
-    struct sample sample = {0};
-
-    for (int end = t->cursor.end_count - 1; end >= 0; end--) {
-        sample.end[end] = instant->slot[end]->reading;
-        if (instant->slot[end]->simulated && !e->config.simulation)
-            doubt = (struct doubt){CAUSE_SIMULATED, end, NAN};
-        if (instant->slot[end]->marked_test && !(e->config.mod & MOD_TEST))
-            doubt = (struct doubt){CAUSE_TEST, end, NAN};
-        if (instant->slot[end]->cause)
-            doubt = (struct doubt){instant->slot[end]->cause, end, e->end[end].figure};
-    }
-    if (e->config.mod & MOD_OFF)
-        doubt = (struct doubt){CAUSE_OFF, END_COUNT, NAN};
+    const struct reading *readings[STREAM_MAX];
+    const struct doubt doubt = gather_currents(e, t, instant, readings);
+    gather_voltages(e, t, instant, readings);
 
     if (broken) {
         t->lost += (uint64_t)most(instant->missing, 0);
-        if (two_ended)
-            wiring_check_restart(&e->wiring_check);
+        restart_comparing(e, t);
     }
     if (doubt.cause) {
-        decide_block(e, feed_of(t), doubt.cause, doubt.end, time_s, doubt.figure, true);
-    } else {
-        if (t->unbroken && broken)
-            decide_block(e, feed_of(t),
-                         t->taken_ns <= e->host_drop_ns ? CAUSE_HOST_DROP : CAUSE_SAMPLES_LOST,
-                         END_COUNT, time_s, instant->missing > 0 ? (double)instant->missing : NAN,
-                         true);
-        else if (t->unbroken)
-            bridge(e, t, &sample, instant);
-        decide_sample(e, feed_of(t), &sample, instant->index, true);
+        decide_block(e, t->id, doubt, time_s, true);
+    } else if (t->unbroken && broken) {
+        const struct doubt gap = {t->taken_ns <= e->host_drop_ns ? CAUSE_HOST_DROP
+                                                                 : CAUSE_SAMPLES_LOST,
+                                  ANY, instant->missing > 0 ? (double)instant->missing : NAN};
+        decide_block(e, t->id, gap, time_s, true);
+    } else if (t->unbroken && instant->missing) {
+        bridge(e, t, instant, readings);
     }
-    if (e->trace && (!doubt.cause || doubt.cause == CAUSE_OFF))
-        trace_reading(e, two_ended, instant->index, &sample.end[two_ended]);
-    if (two_ended)
-        compare_ends(e, &sample, time_s, !doubt.cause);
+    write_terminals(e, t, readings);
+    if (!doubt.cause)
+        decide_sample(e, t->id, instant->index, true);
+
+    if (!doubt.cause || doubt.cause == CAUSE_OFF)
+        trace(e, t, instant->index);
+    compare_ends(e, t, time_s, !doubt.cause);
+    meter_totals(e, t);
+    FOR_EACH_BIT (k, t->cursor.needed | t->cursor.wanted)
+        t->last[k] = readings[k] ? *readings[k] : (struct reading){0};
     t->unbroken = !doubt.cause;
     t->waiting = false;
-    t->last = sample;
     t->taken_ns = e->clocks.bus_ns;
 }
 
 void tracks_advance(struct engine *e, int64_t now_ns)
 {
     struct instant instant;
-    /* The differential is the fastest element, so its track goes first. */
-    for (int t = e->config.end_count - 1; t >= 0; t--)
+    /* Elements that see both ends are the fastest, so their track goes first. */
+    for (unsigned t = engine_track_count(e); t--;)
         while (cursor_take(&e->track[t].cursor, now_ns, &instant))
             pass_on(e, &e->track[t], &instant);
+}
+
+void tracks_forget_alignment(struct engine *e)
+{
+    for (int t = 0; t < TRACK_COUNT; t++)
+        FOR_EACH_BIT (k, e->track[t].aligned)
+            alignment_forget(&e->track[t].alignment[k]);
 }
 
 /* Why a track has had nothing for too long; CAUSE_NONE if it is too soon to tell. */
 static struct doubt doubt_about_silence(const struct engine *e, const struct track *t)
 {
     const int64_t now_ns = e->clocks.bus_ns;
-    const struct stream *l = &e->end[END_LOCAL].stream, *r = &e->end[END_REMOTE].stream;
-    for (int end = 0; end < t->cursor.end_count; end++)
-        if (e->stream_state[end].cause > CAUSE_STARTING)
-            return (struct doubt){e->stream_state[end].cause, end, e->stream_state[end].figure};
-    if (t->cursor.end_count == 1 || now_ns - least(l->heard_ns, r->heard_ns) > 2 * MS)
-        return (struct doubt){0};
-    int64_t behind = stream_expected(l, now_ns) - stream_expected(r, now_ns);
-    return (struct doubt){CAUSE_CHANNEL_DELAY, END_COUNT, (double)behind * l->period_ns};
+    const int64_t local_index = stream_expected(&e->stream[LOCAL_STREAM].stream, now_ns);
+    FOR_EACH_BIT (k, t->cursor.needed)
+        if (e->stream_state[k].cause > CAUSE_STARTING)
+            return (struct doubt){e->stream_state[k].cause, (int)k, e->stream_state[k].figure};
+
+    struct doubt doubt = NO_DOUBT;
+    FOR_EACH_BIT (k, t->cursor.needed) {
+        const struct stream *s = &e->stream[k].stream;
+        if (now_ns - s->heard_ns > 2 * MS)
+            return NO_DOUBT;
+        const double behind_ns = (double)(local_index - stream_expected(s, now_ns)) * e->period_ns;
+        if (k != LOCAL_STREAM && !(fabs(behind_ns) < fabs(doubt.figure)))
+            doubt = (struct doubt){CAUSE_CHANNEL_DELAY, ANY, behind_ns};
+    }
+    return doubt;
 }
 
 void tracks_supervise(struct engine *e)
 {
-    for (int k = 0; k < e->config.end_count; k++) {
-        struct track *t = &e->track[k];
+    for (unsigned id = 0; id < engine_track_count(e); id++) {
+        struct track *t = &e->track[id];
         if (e->clocks.bus_ns - most(t->taken_ns, e->host_drop_ns) <= e->timeout_ns)
             continue;
         struct doubt doubt = doubt_about_silence(e, t);
@@ -172,11 +290,12 @@ void tracks_supervise(struct engine *e)
             continue;
         }
         t->waiting = doubt.cause == CAUSE_CHANNEL_DELAY || (t->waiting && !doubt.cause);
+        for (unsigned k = id; k < t->terminal_count; k++)
+            meter_restart(&e->total[k]);
         if (!doubt.cause || e->config.mod & MOD_OFF)
             continue;
         /* If the counter resumes where it stopped, the windows are still good. */
-        decide_block(e, feed_of(t), doubt.cause, doubt.end, NAN, doubt.figure, false);
-        if (k == END_REMOTE)
-            wiring_check_restart(&e->wiring_check);
+        decide_block(e, t->id, doubt, NAN, false);
+        restart_comparing(e, t);
     }
 }

@@ -18,7 +18,7 @@ void wiring_check_init(struct wiring_check *a, int cycle, float rated_a)
     wiring_check_restart(a);
 }
 
-static float total(const float x[PHASES])
+static float total(quad x)
 {
     return x[0] + x[1] + x[2];
 }
@@ -26,7 +26,7 @@ static float total(const float x[PHASES])
 /* The angle between the two ends' positive sequences, if both are clean and above `floor`. */
 static float angle(const struct cycle_sums *s, int quantity, float floor)
 {
-    const float(*x)[PHASES] = s->cross[quantity];
+    const quad *x = s->cross[quantity];
     float along = x[0][0] + x[1][1] + x[2][2];
     float across = (x[0][1] - x[0][2] + x[1][2] - x[1][0] + x[2][0] - x[2][1]) / sqrtf(3);
     float local = total(s->square[quantity][END_LOCAL]);
@@ -45,7 +45,7 @@ static bool is_load(const struct wiring_check *a)
     float load_pu = sqrtf(squares / (float)(PHASES * s->count)) / a->rated_a;
     float apparent = sqrtf(squares) * sqrtf(total(s->square[BY_VOLTAGE][END_LOCAL]));
     if (s->with_voltage == s->count && apparent > 0)
-        return load_pu > 0.03f && load_pu < 1.5f && fabsf(s->power) > 0.5f * apparent;
+        return load_pu > 0.03f && load_pu < 1.5f && fabsf(total(s->power)) > 0.5f * apparent;
     return load_pu > 0.15f && load_pu < 1.5f;
 }
 
@@ -88,30 +88,27 @@ static void finish_cycle(struct wiring_check *a)
     a->sums = (struct cycle_sums){0};
 }
 
-static void accumulate(struct cycle_sums *s, int quantity, const float *local, const float *remote)
+static inline void accumulate(struct cycle_sums *s, int quantity, quad local, quad remote)
 {
-    for (int p = 0; p < PHASES; p++) {
-        s->square[quantity][END_LOCAL][p] += local[p] * local[p];
-        s->square[quantity][END_REMOTE][p] += remote[p] * remote[p];
-        for (int q = 0; q < PHASES; q++)
-            s->cross[quantity][p][q] += local[p] * remote[q];
-    }
+    s->square[quantity][END_LOCAL] += local * local;
+    s->square[quantity][END_REMOTE] += remote * remote;
+    for (int p = 0; p < PHASES; p++)
+        s->cross[quantity][p] += local[p] * remote;
 }
 
-bool wiring_check_add(struct wiring_check *a, const struct sample *sample, bool trusted)
+bool wiring_check_add(struct wiring_check *a, const struct terminal *local,
+                      const struct terminal *remote, bool trusted)
 {
-    const struct reading *local = &sample->end[END_LOCAL], *remote = &sample->end[END_REMOTE];
+    const quad local_a = quad_load(local->current_a), remote_a = quad_load(remote->current_a);
+    const quad local_v = quad_load(local->voltage_v), remote_v = quad_load(remote->voltage_v);
     struct cycle_sums *s = &a->sums;
 
-    accumulate(s, BY_CURRENT, local->current_a, remote->current_a);
-    accumulate(s, BY_VOLTAGE, local->voltage_v, remote->voltage_v);
+    accumulate(s, BY_CURRENT, local_a, remote_a);
+    accumulate(s, BY_VOLTAGE, local_v, remote_v);
     s->trusted += trusted;
-    s->with_voltage += local->has_voltage && remote->has_voltage;
-    for (int p = 0; p < PHASES; p++) {
-        float difference = local->current_a[p] + remote->current_a[p];
-        s->difference[p] += difference * difference;
-        s->power += local->current_a[p] * local->voltage_v[p];
-    }
+    s->with_voltage += !isnan(local_v[0] + remote_v[0]);
+    s->difference += (local_a + remote_a) * (local_a + remote_a);
+    s->power += local_a * local_v;
     if (++s->count < a->cycle)
         return false;
     finish_cycle(a);

@@ -1,15 +1,15 @@
-/* How the two ends compare over a whole cycle: their difference, their angle and their wiring. */
+/* The wiring check. It compares two ends over a whole cycle, which also gives their angle. */
 #pragma once
-#include "protection/element.h"
+#include "engine/terminal.h"
 
 enum { BY_CURRENT, BY_VOLTAGE, QUANTITIES };
 
 struct cycle_sums {
     int count, with_voltage, trusted;
-    float cross[QUANTITIES][PHASES][PHASES]; /* local phase, remote phase */
-    float square[QUANTITIES][END_COUNT][PHASES];
-    float difference[PHASES];
-    float power; /* at the local end */
+    quad cross[QUANTITIES][PHASES]; /* a local phase, with each remote one */
+    quad square[QUANTITIES][END_COUNT];
+    quad difference;
+    quad power; /* at the local end */
 };
 
 struct wiring_check {
@@ -35,4 +35,5 @@ void wiring_check_init(struct wiring_check *wiring_check, int cycle, float rated
 void wiring_check_restart(struct wiring_check *wiring_check);
 
 /* True when this sample completes a cycle. Only `trusted` samples say anything of wiring. */
-bool wiring_check_add(struct wiring_check *wiring_check, const struct sample *sample, bool trusted);
+bool wiring_check_add(struct wiring_check *wiring_check, const struct terminal *local,
+                      const struct terminal *remote, bool trusted);

@@ -1,57 +1,43 @@
-/* What every protection element looks like to the engine: a sample goes in, a verdict comes out. */
+/* What a built-in element has beyond a user's: a place in the registry, and the shared windows. */
 #pragma once
+#include "ied_element.h"
 #include "protection/config.h"
 
-/* Currents are positive into the line at both ends. */
-struct reading {
-    float current_a[PHASES];
-    float voltage_v[PHASES];
-    bool has_voltage; /* false where it is not measured or not to be trusted */
+struct registration {
+    const char *name;
+    struct ied_element element;
 };
 
-struct sample {
-    struct reading end[END_COUNT]; /* the remote one is there only for two-ended elements */
-};
+/* Once in a file, with the fields of its `struct ied_element`. Nothing else lists the elements. */
+#define REGISTER_ELEMENT(name, ...)                                                                \
+    static const struct registration registration = {                                              \
+        name, {.version = IED_ELEMENT_VERSION, __VA_ARGS__}};                                      \
+    __attribute__((used,                                                                           \
+                   section("ied_elements"))) static const struct registration *const registered =  \
+        &registration
 
-/* What an element cannot do without. */
-enum need { NEED_NOTHING, NEED_VOLTAGE, NEED_CHANNEL };
+/*
+ * The local end's filtered samples and phasors. An element that asks for them steps when they do:
+ * a sample that may be wild is held back until the next one has come.
+ */
+const struct measurands *setup_measurands(struct ied_setup *setup);
 
-struct verdict {
-    bool ready;      /* false while it has too little history to decide */
-    enum need lacks; /* blocks it */
-    unsigned phases; /* those that operate on this sample */
-    unsigned signals;
-    bool firm; /* of TD32: clearly forward, and more than the line's capacitance could give */
-    int zone;  /* of the distance element, from 1 */
-    enum voltage_use voltage_use;
-    enum restraint restraint; /* set on one sample only */
-    unsigned restrained_phases;
-    float coefficient[CHANNELS], difference_a[CHANNELS];
-};
+/* For an analog signal that the element can do without. It reads NaN wherever it is missing. */
+bool setup_read_if_there(struct ied_setup *setup, const char *name, const float **values);
 
-struct measurands;
+/* Reads a signal of either kind, only so as to step and be blocked with it. */
+void setup_depend_on(struct ied_setup *setup, const char *name);
 
-/* All that an element may look at. */
-struct situation {
-    const struct sample *sample;     /* for FEED_BOTH_ENDS */
-    const struct measurands *local;  /* for FEED_LOCAL */
-    const struct verdict *direction; /* TD32's */
-    struct {
-        bool valid, value;
-    } input[INPUT_COUNT];
-};
+const struct script *setup_script(struct ied_setup *setup);
 
-enum feed { FEED_LOCAL, FEED_BOTH_ENDS, FEED_INPUTS };
+/* A parameter that the element's settings model always gives. */
+static inline float setup_float(struct ied_setup *setup, const char *name)
+{
+    return (float)setup->number(setup, name, IED_NEEDED);
+}
 
-struct element {
-    enum feed feed;
-    bool only_advises; /* it operates, but does not trip */
-    void *(*create)(const struct protection_config *);
-    void (*destroy)(void *);
-    /* The next sample does not follow the last one: trust nothing seen so far. */
-    void (*restart)(void *);
-    /* Samples come in order, with none missing and every value finite. */
-    void (*step)(void *, const struct situation *, struct verdict *);
-};
-
-extern const struct element *const ELEMENTS[ELEMENT_COUNT];
+/* Half a sample short of `count` samples, so that the rounding of times cannot tip a timer. */
+static inline int64_t setup_just_under(const struct ied_setup *setup, double count)
+{
+    return (int64_t)((count - 0.5) * 1e9 / setup->sample_rate_hz);
+}

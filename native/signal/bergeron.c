@@ -1,5 +1,25 @@
 #include "signal/bergeron.h"
 
+/* A quadratic B-spline: it smooths alike at any delay, so differences of taps stay true. */
+static struct taps taps_at(double samples_back)
+{
+    const long nearest = lrint(fmax(samples_back, 1));
+    const double off = samples_back - (double)nearest;
+    return (struct taps){(unsigned)(nearest - 1),
+                         {(float)((0.5 - off) * (0.5 - off) / 2), (float)(0.75 - off * off),
+                          (float)((0.5 + off) * (0.5 + off) / 2)}};
+}
+
+struct line_modes bergeron_modes(double aerial_samples, float aerial_ohm, double ground_samples,
+                                 float ground_ohm)
+{
+    /* The middle of the line is known only once its slower wave has reached the end. */
+    const double middle = 0.5 + fmax(aerial_samples, ground_samples) / 2;
+    return (struct line_modes){
+        {taps_at(middle - aerial_samples / 2), taps_at(middle + aerial_samples / 2), aerial_ohm},
+        {taps_at(middle - ground_samples / 2), taps_at(middle + ground_samples / 2), ground_ohm}};
+}
+
 static inline quad filtered(const struct taps *taps, const struct history *h, unsigned column)
 {
     return taps->weight[0] * history_row(h, taps->first)[column] +

@@ -11,6 +11,18 @@ static inline quad quad_of(float x)
     return (quad){x, x, x, x};
 }
 
+static inline quad quad_load(const float *from)
+{
+    quad x;
+    __builtin_memcpy(&x, from, sizeof x);
+    return x;
+}
+
+static inline void quad_store(float *to, quad x)
+{
+    __builtin_memcpy(to, &x, sizeof x);
+}
+
 static inline quad quad_pick(quad_mask which, quad then, quad otherwise)
 {
     return (quad)((which & (quad_mask)then) | (~which & (quad_mask)otherwise));
@@ -58,6 +70,12 @@ static inline quad quad_hypot(quad a, quad b)
 static inline quad quad_with_residual(const float phases[3])
 {
     return (quad){phases[0], phases[1], phases[2], phases[0] + phases[1] + phases[2]};
+}
+
+/* The three phases, and 0. */
+static inline quad quad_phases(quad x)
+{
+    return (quad)((quad_mask)x & (quad_mask){-1, -1, -1, 0});
 }
 
 /* The largest of the three phases, in every channel. */

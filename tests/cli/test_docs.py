@@ -7,9 +7,10 @@ from typing import get_args
 import pytest
 from pydantic import BaseModel
 
-from ied.formats.model import ELEMENTS
-from ied.native import ffi, lib
+from ied.native import lib
 from ied.relay import causes
+from ied.settings.elements import TABLES
+from ied.settings.elements.differential import RESTRAINTS
 from ied.settings.relay import Settings
 from tests.support.files import ROOT, ied_command, json_lines
 
@@ -27,11 +28,13 @@ def first_cells(text):
 
 def keys_of(model, prefix=""):
     for name, field in model.model_fields.items():
-        kinds = [field.annotation, *get_args(field.annotation)]
+        kinds = [field.annotation]
+        for kind in kinds:
+            kinds.extend(get_args(kind))
         if tables := [k for k in kinds if isinstance(k, type) and issubclass(k, BaseModel)]:
             yield from keys_of(tables[0], f"{prefix}{name}.")
         else:
-            default = None if field.is_required() else field.default
+            default = None if field.is_required() or field.default_factory else field.default
             yield prefix + name, list(default) if isinstance(default, tuple) else default
 
 
@@ -62,12 +65,17 @@ def test_every_cause_has_words_and_a_cure():
     native = {name.lower() for name in re.findall(r"(?m)^\s+CAUSE_(\w+)", headers)}
     assert native - {"none", "starting"} == set(causes.GOOSE)
     assert set(causes.GOOSE) <= first_cells((DOCS / "troubleshooting.md").read_text())
-    assert set(causes.RESTRAINTS) <= first_cells((DOCS / "differential.md").read_text())
+    assert set(RESTRAINTS) <= first_cells((DOCS / "differential.md").read_text())
 
 
-def test_the_elements_stand_in_the_engines_order():
-    ids = ffi.typeof("enum element_id").elements
-    assert [ids[k] for k in range(lib.ELEMENT_COUNT)] == [f"ELEMENT_{name}" for name in ELEMENTS]
+def test_every_element_has_its_c_file_and_no_other_code_names_it():
+    names = {kind.name for table in TABLES for kind in table.offers}
+    assert all(lib.registry_find(name.encode()) for name in names)
+    named = re.compile("|".join(f'"{name}[".]' for name in names - {"21", "50", "51"}))
+    sources = [*(ROOT / "ied").rglob("*.py"), *(ROOT / "native").rglob("*.[ch]")]
+    assert [
+        p for p in sources if "elements" not in p.parts[-3:-1] and named.search(p.read_text())
+    ] == []
 
 
 def test_the_readmes_offline_commands_find_the_fault_where_it_is(tmp_path):

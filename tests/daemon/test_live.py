@@ -13,7 +13,7 @@ import pytest
 
 import ied
 from ied.formats.capture import write_frames
-from ied.relay.kernel import available_kernels
+from ied.native.kernel import available_kernels
 from ied.testset.child import RelayProcess
 from tests.support.bus import frames_of, goose_frame, make_settings, streams, tlv
 from tests.support.files import ied_command, sample, tool, tshark

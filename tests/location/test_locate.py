@@ -39,7 +39,7 @@ def line_of(scenario_path):
 
 
 def located(case, values):
-    waveforms = Waveforms(case.rate_hz, values)
+    waveforms = Waveforms.of_rows(case.rate_hz, values)
     return {x.method: x for x in locate(Line(**case.line()), case.frequency_hz, [waveforms])[1]}
 
 

@@ -36,11 +36,11 @@ static void kernels_match_plain_c(void)
 static void goose_counters_roll_over_to_one(void)
 {
     static struct publisher_config config = {
-        .first_repeat_ms = 2, .heartbeat_ms = 10, .member_count = 1, .member = {{OUTPUT_TRIP, 1}}};
+        .first_repeat_ms = 2, .heartbeat_ms = 10, .member_count = 1, .member = {{0, 1, false}}};
     static struct publisher p;
     assert(publisher_init(&p, &config));
     p.message.st_num = UINT32_MAX;
-    publisher_update(&p, &(struct outputs){.bits = {1}}, &(struct clocks){0});
+    publisher_update(&p, (struct outputs){(unsigned[]){1}, 0}, &(struct clocks){0});
     assert(p.message.st_num == 1 && p.message.sq_num == 0);
     p.message.sq_num = UINT32_MAX;
     publisher_repeat(&p, &(struct clocks){.now_ns = SECOND});

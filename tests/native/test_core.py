@@ -8,6 +8,7 @@ from tests.native.fuzz import SEEDS, fuzz
 from tests.support.files import ROOT, tool
 
 NATIVE = ROOT / "native"
+INCLUDE = f"-I{NATIVE}", f"-I{ROOT}/ied/include"
 STRICT = [
     "-std=gnu11",
     "-D_GNU_SOURCE",
@@ -29,9 +30,7 @@ def run(*command, **options):
 
 
 def build_and_check(tmp_path, compiler, *flags, runner=()):
-    run(
-        tool(compiler), *STRICT, *flags, f"-I{NATIVE}", *EVERYTHING, "-lm", "-o", tmp_path / "check"
-    )
+    run(tool(compiler), *STRICT, *flags, *INCLUDE, *EVERYTHING, "-lm", "-o", tmp_path / "check")
     assert run(*runner, tmp_path / "check") == "core ok\n"
 
 
@@ -53,7 +52,7 @@ def test_the_engine_can_call_nothing_that_allocates_locks_or_prints(tmp_path):
     """Only `memory_claim` allocates, and only functions that create something may call it."""
     sources = [
         f
-        for part in ("wire", "signal", "protection", "engine")
+        for part in ("wire", "signal", "protection", "elements", "engine")
         for f in (NATIVE / part).rglob("*.c")
     ]
     run(
@@ -61,7 +60,7 @@ def test_the_engine_can_call_nothing_that_allocates_locks_or_prints(tmp_path):
         "-D_GNU_SOURCE",
         "-O0",
         "-ffunction-sections",
-        f"-I{NATIVE}",
+        *INCLUDE,
         "-r",
         *sources,
         "-o",
@@ -73,6 +72,7 @@ def test_the_engine_can_call_nothing_that_allocates_locks_or_prints(tmp_path):
         for name in [
             "sqrt",
             "ceil",
+            "floor",
             "exp",
             "pow",
             "sincos",
@@ -94,6 +94,8 @@ def test_the_engine_can_call_nothing_that_allocates_locks_or_prints(tmp_path):
         "memmove",
         "memset",
         "memcmp",
+        *("strcmp", "strlen", "strspn", "strcspn"),
+        *("__start_ied_elements", "__stop_ied_elements"),
         "__cpu_model",
         "_GLOBAL_OFFSET_TABLE_",
         "__stack_chk_fail",

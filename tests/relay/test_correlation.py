@@ -6,8 +6,8 @@ from scipy import stats
 
 import ied
 from ied.formats.comtrade.record import read_record
+from ied.native.kernel import available_kernels
 from ied.relay.correlation import SCALAR, correlate
-from ied.relay.kernel import available_kernels
 from tests.support import reference
 from tests.support.files import sample
 

@@ -3,7 +3,7 @@
 import pytest
 
 import ied
-from ied.relay.kernel import available_kernels
+from ied.native.kernel import available_kernels
 from tests.support.bus import make_settings
 from tests.support.files import sample
 

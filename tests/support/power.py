@@ -63,4 +63,4 @@ def states(*steps, rate=3840, hz=60):
         values = np.r_[np.concatenate(phasors), np.full(12, np.nan)][:12]
         rows += [values] * round(duration_s * rate)
     turning = np.exp(2j * np.pi * hz * np.arange(len(rows)) / rate)
-    return Waveforms(rate, (math.sqrt(2) * np.array(rows) * turning[:, None]).real)
+    return Waveforms.of_rows(rate, (math.sqrt(2) * np.array(rows) * turning[:, None]).real)

@@ -5,34 +5,38 @@ from functools import reduce
 from operator import getitem
 from typing import Any
 
-from ied.formats.model.names import SIGNAL_MASKS
+from ied.formats.model.classes import ENUMS
 from ied.formats.model.nodes import DataObject
 from ied.settings.relay import MODES
 
 # Quality as GOOSE sends it, with its first bit highest.
 _INVALID, _TEST = 0x4000, 0x0010
-_DIRECTIONS = {SIGNAL_MASKS["forward"]: 1, SIGNAL_MASKS["reverse"]: 2}
+_DIRECTIONS = {name: number for number, name in ENUMS["FaultDirectionKind"].items()}
 _OK, _WARNING, _ALARM = 1, 2, 3
 
 Values = dict[str, Any]
+
+
+def _owner(signal: str) -> str:
+    return signal.partition(".")[0]
 
 
 class Readings:
     def __init__(self, memory: Values) -> None:
         self.memory = memory  # what only events tell
         self.status: Values = {}
-        self._outputs: dict[str, list[int]] = {}  # bits and quality
+        self._set: set[str] = set()  # the binary signals
+        self._marks = 0
 
-    def take_snapshot(self, status: Values, outputs: dict[str, list[int]], newer: set[str]) -> None:
-        """The outputs in `newer` have had an event that may have come after the snapshot."""
-        self.status = status
-        self._outputs = {
-            name: self._outputs[name] if name in newer else output
-            for name, output in outputs.items()
+    def take_snapshot(self, status: Values, outputs: Values, newer: set[str]) -> None:
+        """Those in `newer`, the trip or elements, have had an event that may be the later news."""
+        self.status, self._marks = status, outputs["marks"]
+        self._set = {name for name in self._set if _owner(name) in newer} | {
+            name for name in outputs["set"] if _owner(name) not in newer
         }
 
     def take_event(self, event: Values) -> str | None:
-        """Returns the output that it changed. Events catch what is over between two snapshots."""
+        """Returns whose signals it changed. Events catch what is over between two snapshots."""
         kind = event["event"]
         if kind == "fault":
             self.memory["distance_km"] = event.get("distance_km")
@@ -45,20 +49,21 @@ class Readings:
         return None
 
     def _switch(self, event: Values) -> str:
-        bits = sum(1 << "ABCN".index(phase) for phase in event.get("phases", ""))
-        name: str = event.get("element", "trip")
-        if name == "TD32":
-            name, bits = "signals", SIGNAL_MASKS[event["direction"]]
-        before, quality = self._outputs[name]
-        if name == "trip":
-            self._outputs[name] = [bits, quality & ~_INVALID if bits else quality]
-        else:
-            self._outputs[name] = [before | bits, quality & ~_INVALID]
-        return name
+        phases = event.get("phases", "")
+        if name := event.get("element"):
+            # A field in words, such as a direction, is the part of a signal of that name.
+            said = (f"{key}.{value}" for key, value in event.items() if isinstance(value, str))
+            parts = ["valid", "op", *(f"op.{phase}" for phase in phases), *said]
+            self._set |= {f"{name}.{part}" for part in parts}
+            return str(name)
+        self._set -= {"trip", *(f"trip.{pole}" for pole in "ABC")}
+        if phases:
+            self._set |= {"trip", "trip.valid", *(f"trip.{pole}" for pole in phases)}
+        return "trip"
 
     def _health(self) -> int:
         status = self.status
-        if self._outputs["trip"][1] & _INVALID:
+        if "trip.valid" not in self._set:
             return _ALARM
         states = [*status["elements"].values(), *status.get("inputs", {}).values()]
         return _OK if all(state == "ok" for state in states) else _WARNING
@@ -91,12 +96,11 @@ class Readings:
         def measured(name: str, value: float | None) -> Values:
             return {name: value or 0.0, "q": marks | (_INVALID if value is None else 0)}
 
-        if kind == "output":
-            bits, quality = self._outputs[which[0]]
-            values: Values = {name: bool(bits & mask) for name, mask in item.masks}
+        if kind == "signals":
+            values: Values = {name: signal in self._set for name, signal in item.signals}
             if item.data_class.cdc == "ACD":
-                values["dirGeneral"] = _DIRECTIONS.get(item.masks[0][1], 0) * values["general"]
-            yield "", values | {"q": quality}
+                values["dirGeneral"] = _DIRECTIONS[which[0]] * values["general"]
+            yield "", values | {"q": self._marks | (0 if values["q"] else _INVALID)}
         elif kind == "phases":
             for phase, value in reduce(getitem, which, self.status).items():
                 yield f".phs{phase}", measured("cVal.mag.f", value)

@@ -16,8 +16,8 @@ from ied.daemon.mms.readings import Readings, Values
 from ied.daemon.mms.tree import FCS, Tree
 from ied.errors import RunError
 from ied.formats.model.data_sets import CLIENTS_MAX
-from ied.formats.model.names import CONTROL_BLOCK
 from ied.formats.model.nodes import VENDOR, DataObject
+from ied.settings.names import CONTROL_BLOCK
 from ied.settings.relay import MODES, Settings
 from ied.settings.services import Mms
 

@@ -73,7 +73,7 @@ class Supervisor:
         """Any thread may call it."""
         self._events.extend([event for event in events if event["event"] in _FOLLOWED])
 
-    def poll(self, snapshot: tuple[Event, dict[str, tuple[int, int]]] | None) -> None:
+    def poll(self, snapshot: tuple[Event, Event] | None) -> None:
         self._killed = [process for process in self._killed if process.poll() is None]
         try:
             if self._process:
@@ -109,7 +109,7 @@ class Supervisor:
         self._unsent, self._unread = json.dumps(opening).encode() + b"\n", b""
         self._snapshot_due_s, self._listening = 0, False
 
-    def _send(self, snapshot: tuple[Event, dict[str, tuple[int, int]]] | None) -> None:
+    def _send(self, snapshot: tuple[Event, Event] | None) -> None:
         waiting = len(self._events) if self._listening else 0
         if not self._unsent and (snapshot or waiting):
             events = [self._events.popleft() for _ in range(waiting)]

@@ -7,6 +7,7 @@ from ied.formats.model.classes import Attribute, DataClass
 from ied.formats.model.data_sets import REPORT_FIELDS, REPORT_INSTANCES, REPORTS, data_sets
 from ied.formats.model.nodes import logical_nodes
 from ied.settings.fields import mac_bytes
+from ied.settings.names import CONTROL_BLOCK, DATA_SET, DEVICE
 from ied.settings.relay import Settings
 
 # The library's enumerations.
@@ -35,7 +36,7 @@ class Tree:
         self.handles: dict[str, int] = {}  # by reference, such as PTRC1.Tr.general
         self.attributes: dict[str, Attribute] = {}
         self.model = library.IedModel_create(settings.ied.name.encode())
-        device = library.LogicalDevice_create(names.DEVICE.encode(), self.model)
+        device = library.LogicalDevice_create(DEVICE.encode(), self.model)
         for node in self.nodes:
             self.handles[node.name] = library.LogicalNode_create(node.name.encode(), device)
             for item in node.objects:
@@ -85,10 +86,10 @@ class Tree:
                     report.integrity_ms,
                 )
         block = library.GSEControlBlock_create(
-            names.CONTROL_BLOCK.encode(),
+            CONTROL_BLOCK.encode(),
             lln0,
             names.go_id(settings).encode(),
-            names.DATA_SET.encode(),
+            DATA_SET.encode(),
             goose.conf_rev,
             False,
             goose.first_repeat_ms,

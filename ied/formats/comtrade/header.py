@@ -44,8 +44,9 @@ def stored(record: Record) -> tuple[Settings, Events] | None:
 
 def left_to_apply(end: End, record: Record, recorded_as: str) -> End:
     """Our records are primary and into the line. What made them so must not be done twice."""
-    document = (_parsed(record) or (None, None))[1]
-    then = document.get(recorded_as) if isinstance(document, dict) else None
+    then = (_parsed(record) or (None, None))[1]
+    for table in recorded_as.split("."):
+        then = then.get(table) if isinstance(then, dict) else None
     if not isinstance(then, dict):
         return end
     now = end.model_dump(mode="json", include=_WIRING)

@@ -1,6 +1,7 @@
 """From one or two records and the settings to the waveforms of a line."""
 
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,8 +21,17 @@ from ied.formats.comtrade.header import left_to_apply
 from ied.formats.comtrade.record import Record, read_record
 from ied.formats.comtrade.timing import Stretch
 from ied.formats.resample import resample
-from ied.formats.waveforms import COLUMNS, END_COLUMNS, Floats, Waveforms
-from ied.settings.bus import End
+from ied.formats.waveforms import (
+    COLUMNS,
+    END_COLUMNS,
+    NAMES,
+    Floats,
+    Waveforms,
+    blank_rows,
+    channel_names,
+    columns_of,
+)
+from ied.settings.bus import SECOND_CT_SUFFIX, End
 from ied.settings.relay import Settings
 
 SAMPLE_LIMIT = 10_000_000  # after resampling: over half an hour at 4800 Hz
@@ -70,7 +80,7 @@ class RecordedLine:
         remote_path: Path | None = None,
         remote_offset_ms: float | None = None,
     ) -> None:
-        self._settings = settings
+        self.settings, self.name, self.rate_hz = settings, str(path), settings.rate_hz
         self.warnings: list[str] = []
         local = self._read(path, settings.local)
         self.ends = {"local": self._end("local", local, shared=False)}
@@ -82,6 +92,13 @@ class RecordedLine:
             offset_s = _offset_s(local, remote, remote_offset_ms)
             self.ends["remote"] = self._end("remote", remote, shared, offset_s)
             self._check_overlap()
+        for name in list(settings.ends)[2:]:
+            self.ends[name] = self._end(name, local, shared=True)
+        self._second_cts = {
+            name: self._end(f"{name}.second_ct", end.record, end.record is local, end.offset_s)
+            for name, end in self.ends.items()
+            if settings.ends[name].second_ct
+        }
         self.start_utc_ns = (local.config.start_ns or 0) - (local.config.utc_offset_s or 0) * 10**9
 
     def has_voltages(self, end: str) -> bool:
@@ -104,35 +121,57 @@ class RecordedLine:
             )
         for first, stop in pieces:
             if stop > first:
-                piece = Waveforms(rate_hz, np.full((stop - first, len(COLUMNS)), np.nan), first)
-                for name, end in self.ends.items():
-                    end.fill(piece.values[:, END_COLUMNS[name]], piece.times_s, rate_hz)
-                yield piece
+                yield self._piece(rate_hz, first, stop)
+
+    def _piece(self, rate_hz: float, first: int, stop: int) -> Waveforms:
+        piece = Waveforms.of_rows(rate_hz, blank_rows(stop - first, self.settings), first)
+        for name, end in self.ends.items():
+            end.fill(piece.values[:, columns_of(name)], piece.times_s, rate_hz)
+        for name, second in self._second_cts.items():
+            second.fill(
+                values := piece.values[:, columns_of(f"{name}.second_ct")], piece.times_s, rate_hz
+            )
+            # Under our own names, an end's currents are already those of both its CTs.
+            if second.channels[0].name != f"{self.ends[name].channels[0].name}{SECOND_CT_SUFFIX}":
+                piece.values[:, columns_of(name)][:, :3] += values
+        return piece
+
+    def digital(self, name: str, at_s: Floats) -> Floats:
+        """A channel of the local record as 0 and 1, or NaN if it has none of this name."""
+        record = self.ends["local"].record
+        if name not in record.config.digitals:
+            return np.full(len(at_s), np.nan)
+        rows = np.searchsorted(record.times_s, at_s + 1e-9, "right") - 1
+        return record.data.digital(record.config.digitals.index(name))[rows].astype(np.float64)
 
     def _read(self, path: Path, end: End) -> Record:
         record = read_record(path, end.record_encoding)
         self.warnings += record.warnings
-        found_hz, set_hz = record.config.frequency_hz, self._settings.ied.frequency_hz
+        found_hz, set_hz = record.config.frequency_hz, self.settings.ied.frequency_hz
         if found_hz and abs(found_hz - set_hz) > 5:
             self.warnings.append(f"{path}: a {found_hz:g} Hz record, but frequency_hz is {set_hz}")
         return record
 
     def _end(self, name: str, record: Record, shared: bool, offset_s: float = 0) -> RecordedEnd:
-        end = left_to_apply(self._settings.ends[name], record, name if shared else "local")
-        stretches = record.waveform_stretches(self._settings.ied.frequency_hz)
+        # In a record of its own, an end is the local one.
+        recorded_as = name if shared else re.sub(r"^\w+", "local", name)
+        set_as = self.settings.ends.get(name) or self.settings.streams[name]
+        end = left_to_apply(set_as, record, recorded_as)
+        stretches = record.waveform_stretches(self.settings.ied.frequency_hz)
         if not stretches:
             raise InputError(
                 f"{record.path}: no part of it has the 8 samples a cycle of a waveform"
             )
-        currents = _choose(name, end, record, "current", shared)
+        currents = _choose(name, recorded_as, end, record, "current", shared)
         if currents is None:
-            other = ", or give the remote end's record as well" if shared else ""
+            other = ", or give the remote end's record as well" * (shared and name == "remote")
             raise InputError(
                 f"{record.path}: it is not clear which channels are the {name} currents; set "
                 f"{name}.record_currents{other}. {describe_choices(record, 'current')}"
             )
-        voltages = _choose(name, end, record, "voltage", currents.remote or shared)
-        if voltages is None and len(phase_sets(record, "voltage")) > 1 + shared:
+        voltages = _choose(name, recorded_as, end, record, "voltage", currents.remote or shared)
+        unclear = voltages is None and end.record_voltages is None and name in END_COLUMNS
+        if unclear and len(_candidates(record, "voltage")) > 1 + shared:
             self.warnings.append(
                 f"{record.path}: the {name} voltages are left out until {name}.record_voltages "
                 f"names them. {describe_choices(record, 'voltage')}"
@@ -169,7 +208,7 @@ class RecordedLine:
         shared_s = max(
             min(a[1], b[1]) - max(a[0], b[0]) for a in local.spans_s() for b in remote.spans_s()
         )
-        if local.record is not remote.record and shared_s < 1 / self._settings.ied.frequency_hz:
+        if local.record is not remote.record and shared_s < 1 / self.settings.ied.frequency_hz:
             raise InputError(
                 f"{remote.record.path}: it starts {remote.offset_s * 1e3:.3f} ms after "
                 f"{local.record.path}, so their waveforms do not overlap. If the recorders' "
@@ -177,13 +216,26 @@ class RecordedLine:
             )
 
 
-def _choose(name: str, end: End, record: Record, quantity: str, remote: bool) -> PhaseSet | None:
+def _candidates(record: Record, quantity: str) -> list[PhaseSet]:
+    """For the local and the remote end. Channels with our names for anything else are not."""
+    further = NAMES[len(COLUMNS) :]
+    return [s for s in phase_sets(record, quantity) if s.channels[0].name not in further]
+
+
+def _choose(
+    name: str, recorded_as: str, end: End, record: Record, quantity: str, remote: bool
+) -> PhaseSet | None:
     key = f"record_{quantity}s"
     wanted = getattr(end, key)
-    if wanted is None:
-        sets = phase_sets(record, quantity)
+    if wanted is None and name in END_COLUMNS:
+        sets = _candidates(record, quantity)
         fitting = [s for s in sets if s.remote == remote] or ([] if remote else sets)
         return fitting[0] if len(fitting) == 1 else None
+    if wanted is None:  # further ends and second CTs are found only under our own names
+        ours = channel_names(recorded_as)[3 * (quantity == "voltage") :][:3]
+        wanted = ours if set(ours) <= {channel.name for channel in record.config.analogs} else ()
+    if not wanted:
+        return None
     try:
         return PhaseSet(tuple(find_channel(record, item, quantity) for item in wanted))
     except InputError as error:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ied.formats.comtrade.data import row_type
-from ied.formats.waveforms import COLUMNS, Floats, Waveforms
+from ied.formats.waveforms import Floats, Waveforms
 
 
 @dataclass(frozen=True)
@@ -38,9 +38,7 @@ class Recording:
 def line_traces(waveforms: Waveforms) -> list[Trace]:
     """The channels that hold anything, under the project's names."""
     return [
-        Trace(name, name[1], "A" if name[0] == "I" else "V", waveforms.values[:, k])
-        for k, name in enumerate(COLUMNS)
-        if waveforms.has(slice(k // 3 * 3, k // 3 * 3 + 3))
+        Trace(name, name[1], "A" if name[0] == "I" else "V", waveforms[name]) for name in waveforms
     ]
 
 
@@ -77,7 +75,7 @@ def _encode(recording: Recording) -> tuple[bytes, bytes]:
         else:
             rows["analog"][:, k] = np.where(known, np.rint(trace.values / gain), -32768)
         lines.append(
-            f"{k + 1},{_field(trace.name)},{trace.phase},,{trace.unit},{gain:.7g},0,0,"
+            f"{k + 1},{_field(trace.name)},{trace.phase},,{_field(trace.unit)},{gain:.7g},0,0,"
             f"{-limit:.7g},{limit:.7g},1,1,P"
         )
     for k, (name, bits) in enumerate(digitals.items()):

@@ -3,8 +3,8 @@
 import difflib
 from typing import NamedTuple
 
-from ied.formats.model.names import DATA_SET, ELEMENTS, SENT_AT, enabled_elements
 from ied.formats.model.nodes import logical_nodes, protection_nodes
+from ied.settings.names import DATA_SET
 from ied.settings.relay import Settings
 
 REPORT_INSTANCES = 4  # of each block; a client takes one
@@ -20,13 +20,16 @@ REPORT_FIELDS = (
     "entryID",
     "configRef",
 )
-_SENT = ["PSCH1.TxPrm", "PSCH1.TxTr"]
+_TRIP = "PTRC1.Tr"
 
 
 class Member(NamedTuple):
     reference: str  # such as PTRC1.Tr.general
-    output: str  # the engine's output that it shows
-    mask: int  # 0 for the quality
+    signal: str  # that it shows; for a quality, the one that is set while it is good
+
+    @property
+    def is_quality(self) -> bool:
+        return self.reference.endswith(".q")
 
 
 class Entry(NamedTuple):
@@ -63,20 +66,16 @@ def _on_offer(settings: Settings) -> dict[str, list[Member]]:
     offer = {}
     for node in protection_nodes(settings):
         for item in node.objects:
-            if item.masks:
+            if item.signals:
                 name = f"{node.name}.{item.name}"
-                masks = *item.masks, ("q", 0)
-                offer[name] = [Member(f"{name}.{a}", item.source[1], mask) for a, mask in masks]
+                offer[name] = [Member(f"{name}.{a}", signal) for a, signal in item.signals]
                 offer |= {member.reference: [member] for member in offer[name]}
     return offer
 
 
 def _default_names(settings: Settings) -> list[str]:
-    names = ["PTRC1.Tr", *(_SENT if settings.teleprotection else [])]
-    for element in enabled_elements(settings):
-        directions = ["RDIR1.Dir", "RDIR2.Dir"]
-        names += directions if element == "TD32" else [f"{ELEMENTS[element].node}.Op"]
-    return names
+    sent = [name for table in settings.element_tables for name in table.sent]
+    return [_TRIP, *sent, *(name for element in settings.elements for name in element.published())]
 
 
 def goose_members(settings: Settings) -> list[Member]:
@@ -93,15 +92,17 @@ def goose_members(settings: Settings) -> list[Member]:
         if twice := [member.reference for member in offer[name] if member in members]:
             raise settings.refusal("goose.members", f"{twice[0]} is there twice")
         members += offer[name]
-    if settings.teleprotection:
+    first = len(offer[_TRIP])
+    for table in settings.element_tables:
         # The far end finds them by place, and would take any other boolean there for a trip.
-        first, sent = min(SENT_AT.values()), [member for name in _SENT for member in offer[name]]
-        if members[first - 1 :][: len(sent)] != sent:
+        sent = [member for name in table.sent for member in offer[name]]
+        if members[first:][: len(sent)] != sent:
             raise settings.refusal(
                 "goose.members",
-                f"the far end reads members {first} to {first + len(sent) - 1}, so with "
-                f"[teleprotection] begin with PTRC1.Tr, {', '.join(_SENT)}",
+                f"the far end reads members {first + 1} to {first + len(sent)}, so with "
+                f"[{table.key}] begin with {_TRIP}, {', '.join(table.sent)}",
             )
+        first += len(sent)
     return members
 
 

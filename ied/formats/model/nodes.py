@@ -4,23 +4,19 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ied.formats.model import classes as cdc
-from ied.formats.model.names import (
-    ELEMENTS,
-    PHASE_MASKS,
-    SIGNAL_MASKS,
-    enabled_elements,
-    goose_inputs,
-)
+from ied.settings.elements.base import LAST, LogicalNode, Shown
 from ied.settings.relay import Settings
 
 VENDOR = "ied"
+_PARTS = {"phsA": ".A", "phsB": ".B", "phsC": ".C", "neut": ".N"}
+_TRIP = LogicalNode("PTRC1", "Trip", (Shown("Tr", "ACT_POLES", "trip", "trip.valid"),))
 
 
 class DataObject(NamedTuple):
     name: str
     data_class: cdc.DataClass
     source: tuple[str, ...] = ()  # the kind of reading, then which one
-    masks: tuple[tuple[str, int], ...] = ()  # of an engine's output: each boolean's bits
+    signals: tuple[tuple[str, str], ...] = ()  # each boolean's signal, and last that of `q`
     fixed: tuple[tuple[str, str], ...] = ()  # attributes that never change
     command: str = ""  # what operating it does
 
@@ -43,10 +39,15 @@ def _node(name: str, description: str, *objects: DataObject) -> Node:
     return Node(name, description, (DataObject("Beh", cdc.BEHAVIOUR, ("mode",)), *objects))
 
 
-def _output(name: str, data_class: cdc.DataClass, output: str, mask: int = 0) -> DataObject:
+def _object(shown: Shown) -> DataObject:
+    data_class = getattr(cdc, shown.cdc)
+    if not shown.signal:
+        return DataObject(shown.name, data_class, shown.reading)
     flags = [a.name for a in data_class.attributes if a.basic_type == "BOOLEAN"]
-    masks = tuple((flag, mask or PHASE_MASKS[flag]) for flag in flags)
-    return DataObject(name, data_class, ("output", output), masks)
+    signals = [(flag, shown.signal + _PARTS.get(flag, "")) for flag in flags]
+    return DataObject(
+        shown.name, data_class, ("signals", shown.direction), (*signals, ("q", shown.valid))
+    )
 
 
 def _control(name: str, data_class: cdc.DataClass, command: str, *source: str) -> DataObject:
@@ -80,51 +81,32 @@ def _device(settings: Settings) -> Iterator[Node]:
     yield Node("LPHD1", "This host", physical)
 
 
-def _element(element: str) -> Iterator[DataObject]:
-    yield _output("Op", cdc.ACT_PHASES, element)
-    yield DataObject("Blk", cdc.SPS, ("blocked", element))
-    if ELEMENTS[element].timed:
-        yield DataObject("Str", cdc.ACD, ("unknown",))
-    elif element not in ("POTT", "DTT"):
-        yield _output("Str", cdc.ACD, element)
-    if element == "87L":
-        yield DataObject("DifAClc", cdc.WYE, ("phases", "standing_difference_a"))
-
-
 def protection_nodes(settings: Settings) -> Iterator[Node]:
-    """Those that show the engine's outputs."""
-    enabled = enabled_elements(settings)
-    yield _node("PTRC1", "Trip", _output("Tr", cdc.ACT_POLES, "trip"))
-    for element, (name, description, *_) in ELEMENTS.items():
-        objects = list(_element(element)) if element in enabled else []
-        if element == "POTT" and settings.teleprotection:
-            objects.append(_output("TxPrm", cdc.ACT, "signals", SIGNAL_MASKS["permit"]))
-            objects.append(_output("TxTr", cdc.ACT, "transfer"))
-        if objects and element == "TD32":
-            for name, way in ("RDIR1", "forward"), ("RDIR2", "reverse"):
-                direction = _output("Dir", cdc.ACD, "signals", SIGNAL_MASKS[way])
-                blocked = DataObject("Blk", cdc.SPS, ("blocked", element))
-                yield _node(name, f"{element}: {description}, {way}", direction, blocked)
-        elif objects:
-            yield _node(name, f"{element}: {description}", *objects)
-    if settings.distance and settings.distance.swing_blocking:
-        swing = _output("BlkZn", cdc.SPS, "signals", SIGNAL_MASKS["swing"])
-        yield _node("RPSB1", "Power swing blocking", swing)
+    """Those that show the engine's signals."""
+    placed = [
+        (node.place or table.place, node)
+        for table in settings.element_tables
+        for node in table.nodes(settings)
+    ]
+    placed += [(LAST, node) for element in settings.own_elements for node in element.nodes()]
+    for _, node in sorted([(0, _TRIP), *placed], key=lambda pair: pair[0]):
+        yield _node(node.name, node.description, *map(_object, node.objects))
 
 
 def _supervision(settings: Settings) -> Iterator[Node]:
-    for k, (name, end) in enumerate(settings.ends.items(), 1):
-        measured = [DataObject("A", cdc.WYE, ("phases", name, "current_a"))]
-        if end.sv_voltages:
-            measured.append(DataObject("PhV", cdc.WYE, ("phases", name, "voltage_v")))
-        yield _node(f"MMXU{k}", f"Primary RMS values at the {name} end", *measured)
+    for k, (name, stream) in enumerate(settings.streams.items(), 1):
+        if end := settings.ends.get(name):
+            measured = [DataObject("A", cdc.WYE, ("phases", name, "current_a"))]
+            if end.sv_voltages:
+                measured.append(DataObject("PhV", cdc.WYE, ("phases", name, "voltage_v")))
+            yield _node(f"MMXU{k}", f"Primary RMS values at the {name} end", *measured)
         yield _node(
             f"LSVS{k}",
-            f"The {name} stream {end.sv_id or ''}".strip(),
+            f"The {name} stream {stream.sv_id or ''}".strip(),
             DataObject("St", cdc.SPS, ("sound", name, "state")),
             DataObject("SimSt", cdc.SPS, ("simulated", name)),
         )
-    for k, (name, signal) in enumerate(goose_inputs(settings).items(), 1):
+    for k, (name, signal) in enumerate(settings.goose_inputs.items(), 1):
         reference = signal.gocb_ref.replace("$GO$", ".")
         yield _node(
             f"LGOS{k}",

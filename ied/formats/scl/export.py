@@ -13,6 +13,7 @@ from ied.formats.model.data_sets import (
 from ied.formats.model.nodes import VENDOR, Node, logical_nodes
 from ied.formats.scl.document import Element
 from ied.formats.scl.templates import NAMESPACE, add, add_templates
+from ied.settings.names import CONTROL_BLOCK, DATA_SET, DEVICE
 from ied.settings.relay import Settings
 
 _ACCESS_POINT = "AP1"
@@ -41,7 +42,7 @@ def _add_communication(root: Element, settings: Settings, address: str | None) -
         port = {"MMS-Port": str(settings.mms.port)} if settings.mms else {}
         _add_address(point, {"IP": address, **port, **_SELECTORS})
     goose = settings.goose
-    block = add(point, "GSE", ldInst=names.DEVICE, cbName=names.CONTROL_BLOCK)
+    block = add(point, "GSE", ldInst=DEVICE, cbName=CONTROL_BLOCK)
     vlan = {"VLAN-ID": f"{goose.vlan_id:03X}", "VLAN-PRIORITY": str(goose.vlan_priority)}
     _add_address(
         block,
@@ -80,7 +81,7 @@ def _add_values(parent: Element, node: Node) -> None:
 def _add_inputs(lln0: Element, settings: Settings) -> None:
     """For later binding: the settings know each stream's name, but not its publisher's model."""
     inputs = add(lln0, "Inputs")
-    for table, end in settings.ends.items():
+    for table, end in settings.streams.items():
         for letter, positions, ln_class, data_object in (
             ("I", end.sv_currents, "TCTR", "AmpSv"),
             ("V", end.sv_voltages, "TVTR", "VolSv"),
@@ -95,7 +96,7 @@ def _add_inputs(lln0: Element, settings: Settings) -> None:
                     pLN=ln_class,
                     pDO=data_object,
                 )
-    for name, signal in names.goose_inputs(settings).items():
+    for name, signal in settings.goose_inputs.items():
         words = f"Member {signal.member} of {signal.gocb_ref}"
         add(inputs, "ExtRef", intAddr=f"inputs.{name}", desc=words, pServT="GOOSE")
 
@@ -109,7 +110,7 @@ def _fill_lln0(lln0: Element, node: Node, settings: Settings) -> None:
             add(
                 data_set,
                 "FCDA",
-                ldInst=names.DEVICE,
+                ldInst=DEVICE,
                 lnClass=entry.node[:4],
                 lnInst=entry.node[4:] or None,
                 doName=entry.data_object,
@@ -134,8 +135,8 @@ def _fill_lln0(lln0: Element, node: Node, settings: Settings) -> None:
     add(
         lln0,
         "GSEControl",
-        name=names.CONTROL_BLOCK,
-        datSet=names.DATA_SET,
+        name=CONTROL_BLOCK,
+        datSet=DATA_SET,
         confRev=conf_rev,
         appID=names.go_id(settings),
         type="GOOSE",
@@ -163,7 +164,7 @@ def cid(settings: Settings, address: str | None = None) -> bytes:
     _add_services(ied, settings)
     server = add(add(ied, "AccessPoint", name=_ACCESS_POINT), "Server")
     add(server, "Authentication")
-    device = add(server, "LDevice", inst=names.DEVICE)
+    device = add(server, "LDevice", inst=DEVICE)
     for node in nodes:
         element = add(
             device,

@@ -1,0 +1,154 @@
+"""What a settings model says of its elements. Their behaviour and their signals are in C."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple
+
+from ied.events import Event
+from ied.settings.bus import GooseInput
+from ied.settings.fields import KeyProblem, Table, one_of
+
+if TYPE_CHECKING:
+    from ied.settings.relay import Settings
+
+Parameters = Mapping[str, Any]  # numbers, flags and text
+Notice = tuple[str, str, Event]  # an event's name, level and fields
+Active = Annotated[str, one_of("always", "differential_blocked")]
+
+LAST = 100  # the place of every table that does not have a released one
+
+
+class Shown(NamedTuple):
+    """A data object. One with a `signal` may also be a member of the GOOSE."""
+
+    name: str
+    cdc: Literal["ACT", "ACT_POLES", "ACT_PHASES", "ACD", "SPS", "WYE"]
+    signal: str = ""
+    valid: str = ""  # the signal that says whether its quality is good
+    direction: Literal["unknown", "forward", "backward"] = "unknown"  # of an ACD that is set
+    reading: tuple[str, ...] = ("unknown",)  # without a signal: what MMS takes from the status
+
+
+class LogicalNode(NamedTuple):
+    name: str
+    description: str
+    objects: tuple[Shown, ...]
+    place: int | None = None  # among the nodes, if not that of its table
+
+
+class Chart(NamedTuple):
+    """How the report draws some of a record's channels."""
+
+    title: str
+    unit: str
+    phases: str = "ABCN"
+    limit: tuple[float, str] | None = None  # a line across it, and its label
+    span: tuple[float, float] | None = None
+
+
+class Element:
+    """One element of one relay. The defaults suit one that operates on phases and trips."""
+
+    name: str  # in events and signals, and in the C registry
+    description: str
+    node: str  # its logical node
+    phases = "ABC"  # with N if it also operates on the residual
+    role: Literal["trips", "advises", "obeys"] = "trips"  # see `enum role`
+    is_main = False  # backups may be set to wait until it is blocked
+    is_timed = False  # it starts before it operates, and does not tell when
+    # Its own signals that are recorded, with their channels' names. None records them all.
+    channels: ClassVar[Mapping[str, str] | None] = None
+    evidence: tuple[str, ...] = ()  # the signals that `fields` is given
+    evidence_in_trips = False  # `trip` events get those fields too
+    # Its own binary signals that `notice` is told of: at each change, or each time that it is set.
+    states: tuple[str, ...] = ()
+    pulses: tuple[str, ...] = ()
+
+    def __init__(self, table: Any, settings: "Settings") -> None:
+        self.table, self.settings = table, settings
+
+    def parameters(self, rate_hz: int) -> Parameters:
+        """What its C file asks for."""
+        return {}
+
+    @property
+    def in_service(self) -> str | None:
+        """The signal without which it does not operate: a backup waits for the main protection."""
+        if getattr(self.table, "active", "always") == "always":
+            return None
+        mains = (e for e in self.settings.elements if e.is_main and e.role == "trips")
+        return next((f"{element.name}.blocked" for element in mains), None)
+
+    def shown(self, name: str, cdc: Any, signal: str) -> Shown:
+        return Shown(name, cdc, f"{self.name}.{signal}", f"{self.name}.valid")
+
+    def objects(self) -> tuple[Shown, ...]:
+        return (
+            self.shown("Op", "ACT_PHASES", "op"),
+            Shown("Blk", "SPS", reading=("blocked", self.name)),
+            Shown("Str", "ACD") if self.is_timed else self.shown("Str", "ACD", "op"),
+        )
+
+    def nodes(self) -> Iterator[LogicalNode]:
+        yield LogicalNode(self.node, f"{self.name}: {self.description}", self.objects())
+
+    def published(self) -> list[str]:
+        """Its data objects in the default GOOSE."""
+        return [f"{self.node}.Op"]
+
+    def fields(self, evidence: Mapping[str, float]) -> Event:
+        """What its `operate` event has beside the phases."""
+        return {}
+
+    def notice(self, signal: str, parts: list[str]) -> Notice:
+        """The event for one of `states` or `pulses`, of which these parts are set."""
+        raise NotImplementedError
+
+    def charts(self) -> Mapping[str, Chart]:
+        """By channel, without its phase. Other analog channels get a plain chart."""
+        return {}
+
+    def why_operated(self, event: Any) -> Iterable[str]:
+        """Sentences for the report, from its `operate` event."""
+        return ()
+
+    def why_not(self, channels: Mapping[str, Any]) -> Iterable[str]:
+        """Sentences for the report, from the record of a disturbance on which nothing tripped."""
+        return ()
+
+
+class ElementTable(Table):
+    """A table of the settings that switches elements on."""
+
+    key: ClassVar[str]
+    offers: ClassVar[tuple[type[Element], ...]]
+    place: ClassVar[int] = LAST  # elements decide, and stand in the GOOSE, in this order
+    is_implied: ClassVar[bool] = False  # it is there, with its defaults, when it is left out
+    needs_line: ClassVar[bool] = False
+    # Data objects that follow the trip in the GOOSE, where the far end finds them by place.
+    sent: ClassVar[tuple[str, ...]] = ()
+
+    def is_on(self, element: type[Element], settings: "Settings") -> bool:
+        return True
+
+    def elements(self, settings: "Settings") -> list[Element]:
+        return [kind(self, settings) for kind in self.offers if self.is_on(kind, settings)]
+
+    def nodes(self, settings: "Settings") -> Iterator[LogicalNode]:
+        for element in self.elements(settings):
+            yield from element.nodes()
+
+    def check(self, settings: "Settings") -> None:
+        """Raises KeyProblem if it does not fit the other tables."""
+        if self.needs_line and not settings.line:
+            raise KeyProblem(self.key, "needs a [line] table")
+
+    def inputs(self) -> dict[str, GooseInput]:
+        """GOOSE inputs that follow from it."""
+        return {}
+
+    def cautions(self, settings: "Settings") -> Iterable[str]:
+        return ()
+
+    def summary(self, settings: "Settings") -> Event:
+        """What it adds to the `ready` event."""
+        return {}

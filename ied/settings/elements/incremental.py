@@ -1,0 +1,52 @@
+"""TD32 and TD21, the elements on incremental quantities."""
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Annotated, ClassVar
+
+from ied.events import Event
+from ied.settings.elements.base import (
+    Element,
+    ElementTable,
+    LogicalNode,
+    Parameters,
+    Shown,
+)
+from ied.settings.fields import between
+
+if TYPE_CHECKING:
+    from ied.settings.relay import Settings
+
+
+class Direction(Element):
+    name, description, role = "TD32", "Incremental direction", "advises"
+    channels: ClassVar = {"direction": "TD32"}
+    evidence = ("direction.forward",)
+
+    def nodes(self) -> Iterator[LogicalNode]:
+        blocked = Shown("Blk", "SPS", reading=("blocked", self.name))
+        forward = self.shown("Dir", "ACD", "direction.forward")._replace(direction="forward")
+        reverse = self.shown("Dir", "ACD", "direction.reverse")._replace(direction="backward")
+        yield LogicalNode("RDIR1", f"TD32: {self.description}, forward", (forward, blocked))
+        yield LogicalNode("RDIR2", f"TD32: {self.description}, reverse", (reverse, blocked))
+
+    def published(self) -> list[str]:
+        return ["RDIR1.Dir", "RDIR2.Dir"]
+
+    def fields(self, evidence: Mapping[str, float]) -> Event:
+        return {"direction": "forward" if evidence["direction.forward"] else "reverse"}
+
+
+class Underreach(Element):
+    name, description, node = "TD21", "Incremental distance", "PDIS1"
+
+    def parameters(self, rate_hz: int) -> Parameters:
+        return {"reach_pu": self.table.reach_pu}
+
+
+class Incremental(ElementTable):
+    key, offers, place, needs_line = "incremental", (Direction, Underreach), 20, True
+
+    reach_pu: Annotated[float, between(0, 0.95)] = 0.7  # 0 leaves TD32 to work alone
+
+    def is_on(self, element: type[Element], settings: "Settings") -> bool:
+        return element is Direction or self.reach_pu > 0

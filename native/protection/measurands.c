@@ -1,0 +1,222 @@
+#include "protection/measurands.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+static const float HISTORY_CYCLES = 5, AGE_MAX_CYCLES = 200;
+static const float MOVED_I_PU = 0.04f, MOVED_V_PU = 0.025f, MOVED_OVER_USUAL = 4;
+static const float DEAD_PU = 0.01f, LIVE_PU = 0.05f; /* of rated current */
+static const float OPEN_CYCLES = 90;                 /* a long dead time */
+
+bool measurands_init(struct measurands *m, const struct local_config *config)
+{
+    *m = (struct measurands){.config = *config, .despike.fade = expf(-3 / config->cycle)};
+    for (int k = 0; k < DESPIKE_WIDTH; k++)
+        m->despike.least.column[k] = quad_of(k == MEASURED_I   ? 0.07f * config->rated_a
+                                             : config->rated_v ? config->rated_v / 20
+                                                               : INFINITY);
+    measurands_restart(m);
+    return history_init(&m->history, MEASURAND_COLUMNS,
+                        (unsigned)(HISTORY_CYCLES * config->cycle) + 4) &&
+           oscillator_init(&m->oscillator, (int)lrintf(config->cycle));
+}
+
+void measurands_release(struct measurands *m)
+{
+    free(m->history.rows);
+    free(m->oscillator.turns);
+}
+
+void measurands_restart(struct measurands *m)
+{
+    if (m->restarted)
+        return;
+    memset(&m->age, 0, sizeof *m - offsetof(struct measurands, age));
+    despike_restart(&m->despike);
+    m->restarted = true;
+    m->open = m->latches.expected_open | m->latches.seen_open;
+    m->oscillator.place = 0;
+    m->period = m->config.cycle;
+    m->since_onset = m->since_current_moved = AGE_MAX_CYCLES * m->config.cycle;
+}
+
+void measurands_inherit(struct measurands *m, const struct measurands *old)
+{
+    m->latches.voltage_failed |= old->latches.voltage_failed;
+    m->latches.seen_open |= old->latches.seen_open;
+    m->latches.expected_open = old->latches.expected_open;
+    m->latches.tripped_at = old->latches.tripped_at;
+}
+
+void measurands_forget(struct measurands *m)
+{
+    m->latches = (struct line_latches){0};
+    m->open = 0;
+}
+
+void measurands_expect_open(struct measurands *m, unsigned poles)
+{
+    m->latches.expected_open = poles == PHASES_ABC ? 0 : poles;
+    m->latches.tripped_at = m->number;
+}
+
+int measurands_clean(struct measurands *m, quad current_a, quad voltage_v,
+                     struct despike_row rows[2])
+{
+    m->has_voltage = !isnan(voltage_v[0]);
+    struct despike_row row = {
+        {quad_phases(current_a), m->has_voltage ? quad_phases(voltage_v) : quad_of(0)}};
+    m->restarted = false;
+    return despike_push(&m->despike, &row, rows);
+}
+
+static void grow(const struct measurands *m, float *age, bool unless)
+{
+    *age = unless ? 0 : *age + (*age < AGE_MAX_CYCLES * m->config.cycle);
+}
+
+static void filter(struct measurands *m, const struct despike_row *clean)
+{
+    static const quad NOTHING[2];
+    const struct local_config *c = &m->config;
+    quad *row = history_next(&m->history);
+    const quad *last = history_row(&m->history, 1), *before = history_row(&m->history, 2);
+    for (int k = MEASURED_I; k <= MEASURED_V; k++) {
+        row[k] = clean->column[k];
+        row[k][3] = row[k][0] + row[k][1] + row[k][2];
+        /* The small constant keeps a dead input out of the denormal numbers. */
+        row[SMOOTH_I + k] = m->age < 2 ? row[k]
+                                       : c->lowpass_gain * (row[k] + 2 * last[k] + before[k]) -
+                                             c->lowpass_feedback[0] * last[SMOOTH_I + k] -
+                                             c->lowpass_feedback[1] * before[SMOOTH_I + k] + 1e-9f;
+    }
+    const int cycle = m->oscillator.cycle;
+    phasors_slide(&m->oscillator, m->sliding, row,
+                  m->age < cycle ? NOTHING : history_row(&m->history, (unsigned)cycle), 2);
+    for (int k = MEASURED_I; k <= MEASURED_V; k++)
+        row[FUNDAMENTAL_I + k] = cosine_filtered(&m->oscillator, m->sliding[k].value);
+    m->current = measurands_phasor(m, FUNDAMENTAL_I, 0);
+    m->voltage = measurands_phasor(m, FUNDAMENTAL_V, 0);
+    m->current_a = phasor_size(m->current);
+    m->voltage_v = phasor_size(m->voltage);
+}
+
+/* By how much the three phases have turned beyond a full circle in one nominal cycle. */
+static void track_period(struct measurands *m)
+{
+    const unsigned column =
+        m->voltage_age > m->config.cycle + 2 && m->voltage_v[0] > 1 ? MEASURED_V : MEASURED_I;
+    const quad now = history_row(&m->history, 0)[column],
+               then = history_row(&m->history, (unsigned)m->oscillator.cycle)[column];
+    const quad along = pairs_of(now) * pairs_of(then), across = now * pairs_of(then);
+    m->tracking.along += (along[0] + along[1] + along[2]) / 3;
+    m->tracking.across += (across[0] + across[1] + across[2]) / -1.7320508f;
+    if (++m->tracking.count < m->config.cycle / 4)
+        return;
+
+    const float turned = atan2f(m->tracking.across, m->tracking.along) / (2 * (float)M_PI);
+    const float found = (float)m->oscillator.cycle / (1 + turned);
+    const bool sound =
+        m->tracking.along > 0 && fabsf(turned) < 0.12f && m->since_onset > 2.5f * m->config.cycle;
+    /* Use a quarter cycle's estimate only once the next has shown that no fault began in it. */
+    if (sound && m->tracking.blocks++ == 0)
+        m->period = found;
+    else if (sound && m->tracking.newer)
+        m->period +=
+            (m->tracking.newer - m->period) /
+            (float)(m->tracking.blocks < 4 ? m->tracking.blocks : (m->tracking.blocks = 4));
+    m->tracking.newer = sound ? found : 0;
+    m->tracking.along = m->tracking.across = 0;
+    m->tracking.count = 0;
+}
+
+static void watch_for_disturbance(struct measurands *m)
+{
+    const float cycle = m->config.cycle;
+    const bool with_voltage = m->config.rated_v && m->voltage_age > 1.15f * cycle + 2;
+    const float moved[2] = {quad_top(quad_abs(measurands_increment(m, MEASURED_I, 0)))[0] /
+                                (MOVED_I_PU * m->config.rated_a),
+                            with_voltage
+                                ? quad_top(quad_abs(measurands_increment(m, MEASURED_V, 0)))[0] /
+                                      (MOVED_V_PU * m->config.rated_v)
+                                : 0};
+    const bool current = moved[0] > 1 + MOVED_OVER_USUAL * m->usual[0];
+    const bool abrupt = current || moved[1] > 1 + MOVED_OVER_USUAL * m->usual[1];
+    const float settling = m->age - 1.25f * cycle;
+
+    grow(m, &m->moved_for, !abrupt);
+    grow(m, &m->since_onset,
+         m->moved_for == 2 && m->calm_for > fminf(cycle, 0.75f * settling - 3) &&
+             settling > 0.2f * cycle);
+    grow(m, &m->since_abrupt, m->moved_for >= 2);
+    grow(m, &m->since_current_moved, current);
+    grow(m, &m->calm_for, m->moved_for >= 2);
+    /* Raise the thresholds over steady noise or a swing, but not in a fault's first two cycles. */
+    for (int k = 0; k < 2 && m->since_onset > 2 * cycle; k++)
+        m->usual[k] += (moved[k] - m->usual[k]) / fmaxf(1, fminf(settling, 2 * cycle)) + 1e-9f;
+
+    /* A voltage that goes while no current moves is a failed VT, not a fault. */
+    grow(m, &m->sagging_for, !(moved[1] * MOVED_V_PU > 0.2f && m->since_current_moved > cycle));
+    m->latches.voltage_failed |= m->sagging_for > cycle / 16 + 1;
+}
+
+static void watch_poles(struct measurands *m)
+{
+    const struct local_config *c = &m->config;
+    struct line_latches *l = &m->latches;
+    const unsigned live = quad_bits(m->current_a > LIVE_PU * c->rated_a) & PHASES_ABC;
+    const float highest_a = quad_top(m->current_a)[0];
+
+    /* A tripped pole counts as open until it carries current again, or for a long dead time. */
+    const float since_trip = fabsf((float)(m->number - l->tripped_at));
+    if (since_trip > OPEN_CYCLES * c->cycle ||
+        (m->open & l->expected_open & live && m->since_dead > 0 && since_trip > 12 * c->cycle))
+        l->expected_open = 0;
+    const quad_mask nothing =
+        quad_abs(history_row(&m->history, 0)[SMOOTH_I]) < DEAD_PU * c->rated_a;
+    m->silent_for = quad_min(quad_count(m->silent_for, nothing), quad_of(c->cycle));
+    m->silent = quad_bits(m->silent_for > c->cycle / 3) & PHASES_ABC;
+    /* One phase without current is an open pole only if the other two carry ordinary load. */
+    if ((live | m->silent) == PHASES_ABC && !(m->silent & (m->silent - 1)) && m->silent &&
+        highest_a < 1.5f * c->rated_a && m->current_a[3] > 0.3f * highest_a &&
+        m->since_onset > c->cycle)
+        l->seen_open = m->silent;
+    grow(m, &m->closed_for, l->seen_open & m->silent);
+    if (m->closed_for > 1.5f * c->cycle) /* its phasor has settled again */
+        l->seen_open = 0;
+    m->open = l->expected_open | l->seen_open;
+}
+
+static void watch_voltage(struct measurands *m)
+{
+    const struct local_config *c = &m->config;
+    const unsigned dead = quad_bits(m->current_a < DEAD_PU * c->rated_a) & PHASES_ABC;
+    const float lowest_v = -quad_top(-m->voltage_v)[0], highest_a = quad_top(m->current_a)[0];
+
+    /* At a start or on closing there is no drop to see. A low voltage on load is a failed VT. */
+    grow(m, &m->since_dead, dead == PHASES_ABC);
+    if (m->since_dead > 0 && m->since_dead < 2 * c->cycle &&
+        (m->age < 2 * c->cycle || m->since_dead > 1.3f * c->cycle))
+        m->latches.voltage_failed |= lowest_v < 0.3f * c->rated_v &&
+                                     highest_a < 1.2f * c->rated_a && !m->open &&
+                                     -quad_top(-m->current_a)[0] > 0.75f * highest_a;
+    grow(m, &m->restored_for, lowest_v < 0.75f * c->rated_v || m->sagging_for > 0);
+    m->latches.voltage_failed &= m->restored_for < c->cycle;
+}
+
+void measurands_update(struct measurands *m, const struct despike_row *row, int64_t number)
+{
+    m->number = number;
+    filter(m, row);
+    grow(m, &m->age, false);
+    grow(m, &m->voltage_age, !m->has_voltage);
+    if (m->age > m->config.cycle + 1)
+        track_period(m);
+    if (measurands_are_ready(m)) {
+        watch_for_disturbance(m);
+        watch_poles(m);
+        watch_voltage(m);
+    }
+    m->voltage_sound =
+        m->voltage_age >= fminf(m->age, 1.3f * m->config.cycle + 2) && !m->latches.voltage_failed;
+}

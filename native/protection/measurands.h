@@ -1,0 +1,113 @@
+/* What the single-ended functions measure, worked out once for them all. */
+#pragma once
+#include "protection/element.h"
+#include "protection/loops.h"
+#include "signal/despike.h"
+
+/* Columns of the history. Each current's is followed by its voltage's. */
+enum {
+    MEASURED_I,
+    MEASURED_V,
+    SMOOTH_I,
+    SMOOTH_V,
+    FUNDAMENTAL_I,
+    FUNDAMENTAL_V,
+    MEASURAND_COLUMNS
+};
+
+/* What outlives a gap and a reload. */
+struct line_latches {
+    bool voltage_failed;
+    unsigned seen_open, expected_open; /* poles */
+    int64_t tripped_at;                /* the sample on which `expected_open` was set */
+};
+
+struct measurands {
+    struct local_config config;
+    struct despike despike;
+    struct history history;
+    struct oscillator oscillator;
+    bool has_voltage, breaker_open, restarted;
+    int64_t number; /* of the newest sample, from time 0 */
+    struct line_latches latches;
+
+    /* Everything from here on starts again after a gap. Ages count samples, up to some cycles. */
+    float age, voltage_age;
+    struct sliding_phasor sliding[2];
+    struct phasor current, voltage; /* peak, free of the offset; ready after `age` of 1.25 cycles */
+    quad current_a, voltage_v;      /* their sizes */
+
+    float period; /* samples; tracked while nothing is happening */
+    struct {
+        float along, across, newer;
+        int count, blocks;
+    } tracking;
+
+    /* A disturbance is a departure from the last period. It has an onset if calm came before. */
+    float since_onset, since_abrupt, since_current_moved, calm_for;
+    float usual[2], moved_for;
+
+    bool voltage_sound; /* measured, and no VT has failed */
+    float sagging_for, restored_for, since_dead;
+    quad silent_for;
+    unsigned silent; /* phases that have carried nothing for the last third of a cycle */
+    unsigned open;   /* poles */
+    float closed_for;
+};
+
+bool measurands_init(struct measurands *measurands, const struct local_config *config);
+void measurands_release(struct measurands *measurands);
+
+/* After a gap. The latches stay. */
+void measurands_restart(struct measurands *measurands);
+
+/* Takes over the latches after a reload. A VT failure that either has seen stands. */
+void measurands_inherit(struct measurands *measurands, const struct measurands *old);
+void measurands_forget(struct measurands *measurands);
+
+/* Gives the rows that are now free of wild samples. Pass each to measurands_update(). */
+int measurands_clean(struct measurands *measurands, quad current_a, quad voltage_v,
+                     struct despike_row rows[2]);
+void measurands_update(struct measurands *measurands, const struct despike_row *row,
+                       int64_t number);
+
+/* A pole that was tripped alone counts as open, even if there is too little load to show it. */
+void measurands_expect_open(struct measurands *measurands, unsigned poles);
+
+static inline bool measurands_are_ready(const struct measurands *m)
+{
+    return m->age > 1.3f * m->config.cycle + 1;
+}
+
+/* The voltage's phasor holds no sample from before it was there. */
+static inline bool measurands_have_voltage(const struct measurands *m)
+{
+    return m->voltage_age > 1.3f * m->config.cycle;
+}
+
+/* That of an element which needs the voltage. */
+static inline enum ied_state measurands_state(const struct measurands *m)
+{
+    return !m->voltage_sound ? IED_NO_VOLTAGE : measurands_are_ready(m) ? IED_READY : IED_FILLING;
+}
+
+/* The disturbance detector: true for the first sample or two that depart from a calm past. */
+static inline bool measurands_see_disturbance(const struct measurands *m)
+{
+    return (m->despike.holding || m->moved_for > 0) && m->calm_for > m->config.cycle;
+}
+
+/* How a column has changed since a period earlier, as it stood this many samples ago. */
+static inline quad measurands_increment(const struct measurands *m, unsigned column, unsigned back)
+{
+    return history_row(&m->history, back)[column] -
+           past_value(history_past(&m->history, m->period + (float)back), column);
+}
+
+/* A fundamental as it stood this long ago. */
+static inline struct phasor measurands_phasor(const struct measurands *m, unsigned column,
+                                              float back)
+{
+    return (struct phasor){past_value(history_past(&m->history, back), column),
+                           past_value(history_past(&m->history, back + m->period / 4), column)};
+}

@@ -1,0 +1,6 @@
+#pragma once
+
+/* Runs the statement that follows with `k` at each bit of the set, from the lowest. */
+#define FOR_EACH_BIT(k, set)                                                                       \
+    for (unsigned k##_left = (set), k = 0; k##_left && (k = (unsigned)__builtin_ctz(k##_left), 1); \
+         k##_left &= k##_left - 1)
