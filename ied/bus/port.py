@@ -1,9 +1,7 @@
-"""Network interfaces, and packet sockets on them."""
+"""Packet sockets on network interfaces."""
 
 import errno
-import fcntl
 import os
-import socket
 import struct
 import time
 from collections.abc import Collection, Iterator
@@ -11,41 +9,11 @@ from dataclasses import dataclass
 from typing import Self
 
 from ied.bus.filter import programs
+from ied.bus.links import Link, require_link
 from ied.errors import InputError, RunError
 from ied.formats.frame import Frame
 from ied.native import ffi, lib
 from ied.settings.fields import mac_bytes
-
-_GET_FLAGS, _GET_ADDRESS = 0x8913, 0x8927
-_UP, _LOOPBACK, _RUNNING = 0x1, 0x8, 0x40
-
-
-@dataclass(frozen=True)
-class Link:
-    index: int
-    mac: bytes
-    up: bool
-    carrier: bool
-    loopback: bool
-
-
-def find_link(name: str) -> Link | None:
-    try:
-        with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as handle:
-            request = struct.pack("16s24x", name.encode())
-            (flags,) = struct.unpack_from("H", fcntl.ioctl(handle, _GET_FLAGS, request), 16)
-            mac = fcntl.ioctl(handle, _GET_ADDRESS, request)[18:24]
-        index = socket.if_nametoindex(name)
-    except (OSError, ValueError):
-        return None
-    return Link(index, mac, bool(flags & _UP), bool(flags & _RUNNING), bool(flags & _LOOPBACK))
-
-
-def require_link(name: str) -> Link:
-    if link := find_link(name):
-        return link
-    names = ", ".join(name for _, name in socket.if_nameindex())
-    raise InputError(f"there is no interface {name!r}; use one of this host's: {names}")
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,10 @@
 """The daemon's interfaces: one pair of ports on each, kept attached whatever happens to them."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 
-from ied.bus.port import Link, Port, Wanted, find_link, require_link
+from ied.bus.links import Link, LinkMonitor, require_link
+from ied.bus.port import Port, Wanted
 from ied.errors import InputError, RunError
 from ied.events import Event, make_event
 from ied.settings.relay import Settings
@@ -65,6 +66,7 @@ class Links:
                     except InputError as error:
                         raise settings.refusal(f"network.{key}", str(error)) from None
                     self._states[name] = "up"
+        self._monitor = stack.enter_context(closing(LinkMonitor()))
         for name in self._states:
             if wanted := wanted_on(name, relays):
                 self.receivers[name] = stack.enter_context(Port(name, wanted))
@@ -82,7 +84,7 @@ class Links:
 
     def supervise(self) -> Iterator[Event]:
         for name, before in self._states.items():
-            link = find_link(name)
+            link = self._monitor.find(name)
             state, recreated = link_state(link), False
             for port in filter(None, (self.receivers.get(name), self.senders.get(name))):
                 if link and not port.is_attached(link):

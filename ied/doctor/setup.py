@@ -5,7 +5,7 @@ import socket
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from ied.bus.port import require_link
+from ied.bus.links import require_link
 from ied.daemon.links import TROUBLE, link_state
 from ied.daemon.mms.supervisor import require_library
 from ied.daemon.relay import cautions

@@ -8,7 +8,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ied.bus.port import Port, Wanted, require_link
+from ied.bus.links import require_link
+from ied.bus.port import Port, Wanted
 from ied.errors import InputError, RunError
 from ied.formats.frame import Frame
 from ied.formats.frames import Frames
