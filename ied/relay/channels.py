@@ -14,6 +14,10 @@ def input_channel(name: str) -> str:
     return f"RX {name.upper()}"
 
 
+def validity_channel(name: str) -> str:
+    return f"{input_channel(name)} VALID"
+
+
 def _of_element(table: Table, element: Element) -> Iterator[tuple[str, Signal]]:
     for signal in table.own_signals(element):
         _, stem, *parts = signal.name.split(".")
@@ -44,6 +48,8 @@ def digital_channels(table: Table, elements: list[Element], settings: Settings) 
         for name, signal in _of_element(table, element):
             if signal.mask:
                 channels.setdefault(name, signal)
+    for name in settings.goose_inputs:
+        channels[input_channel(name)] = table[f"input.{name}"]
     return channels | {
-        input_channel(name): table[f"input.{name}"] for name in settings.goose_inputs
+        validity_channel(n): table[f"input.{n}.valid"] for n in settings.goose_inputs
     }

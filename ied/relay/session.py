@@ -12,7 +12,7 @@ from ied.formats.waveforms import Floats
 from ied.native import lib
 from ied.playback.captured import CapturedLine
 from ied.playback.files import Line
-from ied.relay.channels import input_channel
+from ied.relay.channels import input_channel, validity_channel
 from ied.relay.config import Feed
 from ied.relay.elements import can_run
 from ied.relay.engine import Engine
@@ -34,7 +34,14 @@ def _recorded_inputs(line: Line, at_s: Floats) -> dict[str, Floats]:
     """One of our records holds the GOOSE inputs, so that its replay hears them too."""
     if not isinstance(line, RecordedLine):
         return {}
-    return {name: line.digital(input_channel(name), at_s) for name in line.settings.goose_inputs}
+    return {
+        name: np.where(
+            line.digital(validity_channel(name), at_s) == 0,
+            np.nan,
+            line.digital(input_channel(name), at_s),
+        )
+        for name in line.settings.goose_inputs
+    }
 
 
 def _play(run: Replay, line: Line, spans: list[range]) -> Iterator[Event]:

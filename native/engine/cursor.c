@@ -23,7 +23,7 @@ static inline int64_t completed_ns(const struct cursor *c, int64_t index,
     return last_ns - first_ns <= c->delay_ns ? last_ns : NEVER;
 }
 
-/* False while a wanted stream is alive and only a little behind. */
+/* False while a wanted stream is only a little behind, or may be starting with the others. */
 static bool gather_wanted(const struct cursor *c, int64_t now_ns, struct instant *instant)
 {
     const int64_t local_ns = instant->slot[0]->arrival_ns;
@@ -32,8 +32,10 @@ static bool gather_wanted(const struct cursor *c, int64_t now_ns, struct instant
         const struct slot *slot = stream_at(s, c->nearest);
         const int64_t due_ns =
             s->newest_ns + (int64_t)((double)(c->nearest - s->newest) * s->period_ns);
-        if (s->running && s->newest < c->nearest && due_ns - local_ns <= c->delay_ns &&
-            now_ns - least(s->heard_ns, local_ns) <= c->delay_ns)
+        const bool is_coming = s->running && s->newest < c->nearest &&
+                               due_ns - local_ns <= c->delay_ns &&
+                               now_ns - s->heard_ns <= c->delay_ns;
+        if (!slot && (is_coming || c->fresh) && now_ns - local_ns <= c->delay_ns)
             return false;
         const int64_t apart_ns = slot ? slot->arrival_ns - local_ns : NEVER;
         instant->slot[k] = most(apart_ns, -apart_ns) <= c->delay_ns ? slot : NULL;

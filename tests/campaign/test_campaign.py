@@ -85,7 +85,13 @@ def test_phases_are_pooled_as_in_the_thesis():
 
 
 def test_with_no_fault_any_direction_is_wrong():
-    said = {"event": "operate", "element": "TD32", "phases": "A", "time_s": 0.1}
+    said = {
+        "event": "operate",
+        "element": "TD32",
+        "direction": "forward",
+        "phases": "A",
+        "time_s": 0.1,
+    }
     outcomes = [by_direction(example.scenario(), None, e, "any")["outcome"] for e in ([], [said])]
     assert outcomes == ["ok", "false_trip"]
 

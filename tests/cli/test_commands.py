@@ -76,5 +76,14 @@ def test_no_input_is_overwritten(arguments, tmp_path):
 
 
 def test_the_public_names():
-    assert dir(ied) == ["InputError", "bwmc", "load_settings", "replay"]
+    assert dir(ied) == [
+        "InputError",
+        "Waveforms",
+        "bwmc",
+        "load_settings",
+        "read",
+        "replay",
+        "signals",
+        "simulate",
+    ]
     assert all(callable(getattr(ied, name)) for name in dir(ied))

@@ -1,6 +1,10 @@
 """The manual's references, held against the code."""
 
 import re
+import shutil
+import subprocess
+import sys
+import textwrap
 import tomllib
 from typing import get_args
 
@@ -12,7 +16,7 @@ from ied.relay import causes
 from ied.settings.elements import TABLES
 from ied.settings.elements.differential import RESTRAINTS
 from ied.settings.relay import Settings
-from tests.support.files import ROOT, ied_command, json_lines
+from tests.support.files import CONFIG, ROOT, ied_command, json_lines
 
 DOCS = ROOT / "docs"
 IN_THE_TREE = (
@@ -41,7 +45,7 @@ def keys_of(model, prefix=""):
 def test_every_setting_is_there_with_its_default():
     documented = {}
     for section in (DOCS / "settings.md").read_text().split("\n## ")[1:]:
-        for table in re.findall(r"`\[(.*?)\]`", section.splitlines()[0]):
+        for table in re.findall(r"`\[+(.*?)\]+`", section.splitlines()[0]):
             for key, default in re.findall(r"(?m)^\| `(\w+)` \| (?:`(.*?)` )?\|", section):
                 documented[f"{table}.{key}"] = (
                     tomllib.loads(f"x={default}")["x"] if default else None
@@ -76,6 +80,26 @@ def test_every_element_has_its_c_file_and_no_other_code_names_it():
     assert [
         p for p in sources if "elements" not in p.parts[-3:-1] and named.search(p.read_text())
     ] == []
+
+
+def test_the_steps_for_a_built_in_element_are_all_that_it_takes(tmp_path):
+    for name in "ied", "native":
+        shutil.copytree(ROOT / name, tmp_path / name, ignore=shutil.ignore_patterns("*.so"))
+    for name in "setup.py", "pyproject.toml", "README.md":
+        shutil.copy(ROOT / name, tmp_path)
+    steps = r"(?s)Write `([\w.]+)` in `([\w/]+)`.*?```\w+\n(.*?) +```"
+    for name, folder, code in re.findall(steps, (DOCS / "architecture.md").read_text()):
+        (tmp_path / folder / name).write_text(textwrap.dedent(code))
+    build = [sys.executable, "setup.py", "--quiet", "build_ext", "--inplace"]
+    subprocess.run(build, cwd=tmp_path, check=True, capture_output=True)
+
+    relay = CONFIG / "line_3840.toml", "--set", "overvoltage.pickup_v=2e5"
+    keys = "--set", "overvoltage.delay_ms=10", "--set", "recorder.directory=records"
+    ied_command("simulate", CONFIG / "scenarios/corridor_500kv.toml", "-o", tmp_path / "in.cfg")
+    trip = json_lines(ied_command("replay", *relay, "in.cfg", *keys, cwd=tmp_path), "trip")[0]
+    assert (trip["elements"], trip["time_s"]) == (["59"], pytest.approx(0.032, abs=0.001))
+    assert "59 BLOCKED" in next(tmp_path.glob("records/*.cfg")).read_text()
+    assert 'lnClass="PTOV"' in ied_command("scl", "export", *relay, cwd=tmp_path).stdout
 
 
 def test_the_readmes_offline_commands_find_the_fault_where_it_is(tmp_path):

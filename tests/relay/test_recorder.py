@@ -15,7 +15,7 @@ from ied.formats.comtrade.record import read_record
 from ied.formats.comtrade.write import Recording, Trace, write_record
 from ied.relay.archive import Archive
 from tests.support.bus import frames_of, line_currents, make_settings, streams, without
-from tests.support.power import named
+from tests.support.power import named, operated, relay_for, scenario, simulate
 
 
 def recorded(tmp_path, *ends, keys=None, **recorder):
@@ -170,3 +170,12 @@ def test_names_cannot_break_the_format_or_become_formulas(tmp_path):
     traces = [Trace(name, "", "A", np.zeros(9)) for name in ("=1+1", "a,b\nc", "<script>")]
     write_record(path := tmp_path / "r.cfg", Recording("@x", 50, 4000, traces))
     assert comtrade.load(str(path)).analog_channel_ids == ["'=1+1", "a b c", "<script>"]
+
+
+def test_an_input_that_was_never_heard_does_not_replay_as_an_open_breaker(tmp_path):
+    network = scenario()
+    breaker = {"breaker_closed": {"gocb_ref": "BAY/LLN0$GO$gcb"}}
+    recorder = {"directory": str(tmp_path)}
+    settings = relay_for(network, incremental={}, inputs=breaker, recorder=recorder)
+    assert operated(ied.replay(settings, simulate(network)), "TD32") == "A"
+    assert operated(ied.replay(settings, next(tmp_path.glob("*.cfg"))), "TD32") == "A"

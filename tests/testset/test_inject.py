@@ -69,7 +69,7 @@ def test_verdicts_and_statistics(link, relay, tmp_path):
 
 def test_a_delayed_stream_holds_up_no_frame_of_the_other():
     player = Mock(goose=[], late_frames=0)
-    shot = Shot("long", Waveforms(4000, np.zeros((9000, 12))))
+    shot = Shot("long", Waveforms.of_rows(4000, np.zeros((9000, 12))))
     TestSet(player, make_settings(), "any").fire(shot, Profile(delay_ms=8))
     times_ns = [t for call in player.queue.call_args_list for t, _ in call.args[0]]
     assert len(times_ns) == 2 * 9000 and times_ns == sorted(times_ns)
