@@ -99,7 +99,8 @@ def test_the_steps_for_a_built_in_element_are_all_that_it_takes(tmp_path):
     trip = json_lines(ied_command("replay", *relay, "in.cfg", *keys, cwd=tmp_path), "trip")[0]
     assert (trip["elements"], trip["time_s"]) == (["59"], pytest.approx(0.032, abs=0.001))
     assert "59 BLOCKED" in next(tmp_path.glob("records/*.cfg")).read_text()
-    assert 'lnClass="PTOV"' in ied_command("scl", "export", *relay, cwd=tmp_path).stdout
+    ied_command("scl", "export", *relay, "-o", "relay.cid", cwd=tmp_path)
+    assert 'lnClass="PTOV"' in (tmp_path / "relay.cid").read_text()
 
 
 def test_the_readmes_offline_commands_find_the_fault_where_it_is(tmp_path):
