@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 _PER_MILLE = {"min": 0, "p50": 500, "p95": 950, "p99": 990, "p99_9": 999, "max": 1000}
 
 
-def spread(values: Sequence[float]) -> dict[str, float]:
+def spread(values: Sequence[float] | NDArray[np.float64]) -> dict[str, float]:
     """The mean and some percentiles, each a value that occurred. Empty for no values."""
     if not len(values):
         return {}

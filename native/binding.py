@@ -33,6 +33,9 @@ HEADERS = [
     "live/loop.h",
     "live/player.h",
     "bench/echo.h",
+    "simulator/core.h",
+    "simulator/inverter.h",
+    "simulator/ports.h",
     "simulator/transient.h",
     "bench/yardstick.h",
 ]

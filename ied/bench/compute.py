@@ -21,7 +21,7 @@ from ied.relay.engine import Engine
 from ied.relay.offline import Replay
 from ied.relay.replay import replay
 from ied.settings.relay import Settings
-from ied.simulator.measure import Simulation
+from ied.simulator.measure import simulated
 from ied.testset import example
 
 Task = Callable[[], float]  # does some work, and gives its nanoseconds a sample
@@ -57,7 +57,7 @@ def _load_frames(settings: Settings, seconds: int) -> Frames:
 def _fault_frames(settings: Settings) -> Frames:
     """Five simulated faults in a second, each for three cycles."""
     fault = {"line": "L-R", "at_km": 30, "type": "AG", "resistance_ohm": 10, "time_s": 0.05}
-    shot = Simulation(example.scenario(fault, duration_s=0.1)).sample(settings.rate_hz).values
+    shot = simulated(example.scenario(fault, duration_s=0.1), settings.rate_hz).values
     cycles = np.vstack([shot[: 3 * _CYCLE]] * 2 + [shot[: 6 * _CYCLE]])
     waveforms = Waveforms.of_rows(settings.rate_hz, np.tile(cycles, (5, 1)))
     return schedule(streams_for(settings, waveforms), 0, settings.rate_hz, 1)

@@ -17,7 +17,7 @@ from ied.relay.config import DROPOUT_CYCLES, Feed
 from ied.relay.engine import Engine
 from ied.relay.offline import Replay
 from ied.settings.relay import Settings
-from ied.simulator.measure import Simulation
+from ied.simulator.measure import simulated
 from ied.testset import example
 
 PERIOD_CYCLES, PERIODS_PER_S = 5, 12
@@ -43,7 +43,7 @@ def write_full_relay(
 
 
 def steady_load(rate_hz: int, cycles: int, noise_a: float = 0) -> Floats:
-    cycle = Simulation(example.scenario(duration_s=0.02)).sample(rate_hz).values[: rate_hz // 60]
+    cycle = simulated(example.scenario(duration_s=0.02), rate_hz).values[: rate_hz // 60]
     load = np.tile(cycle, (cycles, 1))
     return load + np.random.default_rng(0).normal(0, noise_a, load.shape)
 

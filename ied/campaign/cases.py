@@ -1,11 +1,13 @@
 """From a campaign's sweeps and draws to concrete cases."""
 
 import copy
+import json
 import math
 import zlib
 from bisect import bisect_right
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
 from functools import lru_cache
 from itertools import accumulate
 from pathlib import Path
@@ -13,62 +15,27 @@ from typing import Any
 
 import numpy as np
 
+from ied.campaign.draws import Draws, is_draw
 from ied.errors import InputError
 from ied.settings.campaign import CASE_LIMIT, Campaign, Family, Variant
 from ied.settings.loader import check, load, put, read_toml
+from ied.settings.network import SEQUENCE_KEYS
 from ied.settings.relay import Settings
 from ied.settings.scenario import Scenario
 from ied.simulator.conductors import sequence_data
+from ied.simulator.frames import end_tables
 
-_DRAWS = ("choice", "uniform", "log_uniform", "exponential")
 _GROUP_DEPTH_MAX = 8
 _read = lru_cache(read_toml)
-
-
-def _is_draw(value: object) -> bool:
-    return isinstance(value, dict) and any(key in value for key in (*_DRAWS, "times", "same_as"))
 
 
 def flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     """TOML nests a dotted key unless it is quoted. Both mean the same here."""
     for key, value in table.items():
-        if isinstance(value, dict) and value and not _is_draw(value):
+        if isinstance(value, dict) and value and not is_draw(value):
             yield from flattened(value, f"{prefix}{key}.")
         else:
             yield f"{prefix}{key}", value
-
-
-def _draw(spec: dict[str, Any], random: np.random.Generator) -> Any:
-    match spec:
-        case {"choice": [*options], **rest} if options and not rest:
-            return options[random.integers(len(options))]
-        case {"uniform": [float() | int() as low, float() | int() as high], **rest} if (
-            not rest and low <= high
-        ):
-            return float(random.uniform(low, high))
-        case {"log_uniform": [float() | int() as low, float() | int() as high], **rest} if (
-            not rest and 0 < low <= high
-        ):
-            return math.exp(random.uniform(math.log(low), math.log(high)))
-        case {
-            "exponential": float() | int() as mean,
-            "within": [float() | int() as low, float() | int() as high],
-            **rest,
-        } if not rest and mean > 0 and low <= high:
-            return low - mean * math.log1p(random.random() * math.expm1((low - high) / mean))
-    raise InputError(
-        "a draw is {choice = [...]}, {uniform = [low, high]}, {log_uniform = [low, high]} or "
-        "{exponential = mean, within = [low, high]}"
-    )
-
-
-def _settle(spec: Any, random: np.random.Generator) -> Any:
-    """Draws until a plain value is left, or a `times` or `same_as` for when it is assigned."""
-    while _is_draw(spec) and not set(spec) <= {"times", "same_as"}:
-        spec = _draw(spec, random)
-    if _is_draw(spec) and "times" in spec:
-        return spec | {"times": _settle(spec["times"], random)}
-    return spec
 
 
 @dataclass
@@ -82,6 +49,7 @@ class Case:
     line_error_pu: float = 0
     line_errors: list[float] = field(default_factory=list)  # from -1 to 1, for each per-km key
     varied: dict[str, Any] = field(default_factory=dict)  # what was swept or drawn
+    shares: list[float] = field(default_factory=list)  # how far along its range each draw fell
 
     def scenario(self) -> Scenario:
         return check(Scenario, self.document, self.source)
@@ -90,13 +58,16 @@ class Case:
         ied: dict[str, Any] = {"frequency_hz": scenario.frequency_hz}
         if not variant.locate:  # a locator takes the record at its own rate, however high
             ied["sample_rate_hz"] = scenario.sample_rate_hz
-        end: dict[str, Any] = {} if variant.voltages else {"record_voltages": [], "sv_voltages": []}
-        document: dict[str, Any] = {"ied": ied, "local": end, "remote": dict(end)}
+        document: dict[str, Any] = {"ied": ied}
+        for name, end in end_tables(scenario).items():
+            document[name] = end | (
+                {} if variant.voltages else {"record_voltages": [], "sv_voltages": []}
+            )
         if variant.line_data:
-            data = sequence_data(scenario.protected).items()
+            data = sequence_data(scenario).items()
             document["line"] = {
                 "voltage_kv": scenario.source[0].voltage_kv,
-                "length_km": scenario.protected.total_km,
+                "length_km": sum(line.total_km for line in scenario.zone_lines),
             } | {
                 k: v * (1 + self.line_error_pu * e)
                 for (k, v), e in zip(data, self.line_errors, strict=True)
@@ -125,19 +96,39 @@ class Plan:
                 f"{path}: {self.starts[-1] - 1} cases are over the limit of {CASE_LIMIT}"
             )
 
+    def only(self, pattern: str) -> None:
+        """Leaves out the other variants, and the requirements that are about those alone."""
+        campaign = self.campaign
+        variants = tuple(v for v in campaign.variant if fnmatchcase(v.name, pattern))
+        if not variants:
+            names = ", ".join(repr(variant.name) for variant in campaign.variant)
+            raise InputError(f"{self.path}: no variant is named {pattern!r}; it has {names}")
+        rules = campaign.require and tuple(
+            rule
+            for rule in campaign.require
+            if len(variants) == len(campaign.variant)
+            or any(fnmatchcase(v.name, rule.variant) for v in variants)
+        )
+        self.campaign = campaign.model_copy(update={"variant": variants, "require": rules})
+
     def numbers(self, index: int) -> range:
         return range(self.starts[index], self.starts[index + 1])
 
-    def case(self, number: int) -> Case:
+    def family_index(self, number: int) -> int:
+        return bisect_right(self.starts, number) - 1
+
+    def case(self, number: int, shares: Sequence[float] = ()) -> Case:
+        """With `shares`, its draws from ranges fall there instead. Its choices stay."""
         if not 1 <= number < self.starts[-1]:
             raise InputError(f"{self.path}: its cases are 1 to {self.starts[-1] - 1}, not {number}")
-        index = bisect_right(self.starts, number) - 1
+        index = self.family_index(number)
         family, place = self.campaign.family[index], number - self.starts[index]
         random = np.random.default_rng([self.seed, zlib.crc32(family.name.encode()), place])
         source = f"{self.path}: family {family.name!r}, case {number}"
-        case = Case(number, family, source, self.path.absolute().parent)
+        draws = Draws(random, dict(enumerate(shares)))
+        case = Case(number, family, source, self.path.absolute().parent, shares=draws.shares)
         # The worst errors of the line data are at the corners, so half of the draws are there.
-        case.line_errors = np.clip(random.uniform(-2, 2, 6), -1, 1).tolist()
+        case.line_errors = [min(max(draws.between(-2, 2), -1), 1) for _ in SEQUENCE_KEYS]
         noise_seed = int(random.integers(2**53))
 
         swept, point = [], place // family.cases
@@ -145,7 +136,7 @@ class Plan:
             point, which = divmod(point, len(values))
             swept.append((key, {"choice": [values[which]]}))
         steps = [*flattened(self.campaign.set), *flattened(family.set), *reversed(swept)]
-        assignments = list(self._resolve(case, steps, random, 0))
+        assignments = list(self._resolve(case, steps, draws, 0))
         files = [value for key, value in assignments if key == "scenario"]
         if not files:
             raise InputError(f'{case.source}: set scenario = "FILE" for it')
@@ -155,19 +146,21 @@ class Plan:
                 _assign(case, key, value)
             except InputError as error:
                 raise InputError(f"{case.source}: {error}") from None
+        if troubles := case.document.get("trouble"):
+            case.varied["troubles"] = json.dumps(troubles, default=str)
         return case
 
     def _resolve(
-        self, case: Case, steps: list[tuple[str, Any]], random: np.random.Generator, depth: int
+        self, case: Case, steps: list[tuple[str, Any]], draws: Draws, depth: int
     ) -> Iterator[tuple[str, Any]]:
         """Draws every value, and opens the groups that `with_...` keys name."""
         for key, spec in steps:
             try:
-                value = _settle(spec, random)
+                value = draws.settle(spec)
             except InputError as error:
                 raise InputError(f"{case.source}: {key}: {error}") from None
-            if value != spec:
-                case.varied[key] = value.get("times", "") if _is_draw(value) else value
+            if value != spec and not key.startswith("trouble."):  # they share one column
+                case.varied[key] = value.get("times", "") if is_draw(value) else value
             if not key.startswith("with"):
                 yield key, value
                 continue
@@ -181,7 +174,7 @@ class Plan:
                         f"{case.source}: {key}: there is no [group.{name}], or it uses itself"
                     )
                 group = list(flattened(self.campaign.group[name]))
-                yield from self._resolve(case, group, random, depth + 1)
+                yield from self._resolve(case, group, draws, depth + 1)
 
 
 def _assign(case: Case, key: str, value: Any) -> None:
@@ -191,11 +184,15 @@ def _assign(case: Case, key: str, value: Any) -> None:
         if not isinstance(value, int | float) or not 0 <= value <= 0.9:
             raise InputError(f"{key}: must be a number from 0 to 0.9")
         case.line_error_pu = value
-    elif _is_draw(value):
+    elif is_draw(value):
         try:
             old: Any = case.document
             for part in value.get("same_as", key).split("."):
-                old = old[int(part) - 1] if isinstance(old, list) else old[part]
+                old = (
+                    old[-1 if part == "last" else int(part) - 1]
+                    if isinstance(old, list)
+                    else old[part]
+                )
             new = np.multiply(old, value["times"]).tolist() if "times" in value else old
         except (AttributeError, LookupError, TypeError, ValueError):
             raise InputError(f"{key}: `times` and `same_as` need a value that is there") from None

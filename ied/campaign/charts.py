@@ -2,11 +2,13 @@
 
 from pathlib import Path
 
-from ied.campaign.judge import Row
-from ied.campaign.results import column, grouped
+import numpy as np
+
+from ied.campaign.results import Results, Rows, column, with_outcome
 from ied.events import Event
 from ied.formats.waveforms import Waveforms
 from ied.plots import figure
+from ied.settings.bus import SUFFIXES
 
 _FAILURE_COLOURS = {
     "false_trip": "tab:red",
@@ -14,19 +16,18 @@ _FAILURE_COLOURS = {
     "wrong_phases": "tab:purple",
     "wrong_type": "tab:blue",
     "refused": "tab:grey",
+    "blocked": "tab:olive",
 }
+_DOTS_MAX = 50_000
 
 
-def _times(path: Path, variants: dict[str, list[Row]]) -> None:
+def _times(path: Path, variants: dict[str, Rows]) -> None:
     with figure(path, 11, 4.5) as page:
         shares, by_ohm = page.subplots(1, 2)
         for name, rows in variants.items():
-            if timed := [row for row in rows if row.get("trip_ms") is not None]:
-                colour = shares.ecdf(column(timed, "trip_ms"), label=name).get_color()
-                ohms = [max(row["resistance_ohm"], 0.01) for row in timed]
-                by_ohm.plot(
-                    ohms, column(timed, "trip_ms"), ".", color=colour, markersize=2, alpha=0.5
-                )
+            colour = shares.ecdf(column(rows, "trip_ms"), label=name).get_color()
+            ohms = np.maximum(rows["resistance_ohm"], 0.01)
+            by_ohm.plot(ohms, rows["trip_ms"], ".", color=colour, markersize=2, alpha=0.5)
         shares.set(xlabel="Trip time, ms", ylabel="Share of trips")
         by_ohm.set(xlabel="Fault resistance, Ω", ylabel="Trip time, ms", xscale="log")
         by_ohm.xaxis.set_major_formatter("{x:g}")
@@ -34,34 +35,36 @@ def _times(path: Path, variants: dict[str, list[Row]]) -> None:
             shares.legend()
 
 
-def _failures(path: Path, variants: dict[str, list[Row]]) -> None:
-    families = list(grouped(next(iter(variants.values())), "family"))
-    shown = list(variants.items())[:12]
+def _failures(path: Path, results: Results) -> None:
+    shown = list(results.variants.items())[:12]
+    families = list(results.families(shown[0][1]))
     with figure(path, 3 + 2 * len(shown), 1.8 + 0.25 * len(families)) as page:
         panels = page.subplots(1, len(shown), sharex=True, sharey=True, squeeze=False)[0]
         for panel, (name, rows) in zip(panels, shown, strict=True):
-            groups, left = grouped(rows, "family").values(), [0.0] * len(families)
+            groups, left = results.families(rows).values(), [0.0] * len(families)
             for outcome, colour in _FAILURE_COLOURS.items():
-                shares = [100 * sum(r["outcome"] == outcome for r in g) / len(g) for g in groups]
+                shares = [100 * len(with_outcome(g, outcome)) / len(g) for g in groups]
                 panel.barh(
                     families, shares, left=left, color=colour, label=outcome.replace("_", " ")
                 )
                 left = [a + b for a, b in zip(left, shares, strict=True)]
             panel.set(title=name, xlabel="% of cases", xlim=(0, 100))
         panels[0].invert_yaxis()
-        page.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
+        page.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
 
 
-def _coverage(path: Path, variants: dict[str, list[Row]]) -> None:
+def _coverage(path: Path, variants: dict[str, Rows]) -> None:
     """How fast each fault on the line was found, by its place and its resistance."""
     shown = list(variants.items())[:6]
     with figure(path, 1 + 5 * len(shown), 4.2) as page:
         for panel, (name, rows) in zip(
             page.subplots(1, len(shown), squeeze=False)[0], shown, strict=True
         ):
-            inside = [row for row in rows if row.get("at_pu") is not None]
-            hit = [row for row in inside if row["trip_ms"] is not None]
-            missed = [row for row in inside if row["trip_ms"] is None]
+            inside = rows[np.isfinite(rows["at_pu"])]
+            hit, missed = (
+                inside[np.isfinite(inside["trip_ms"])],
+                inside[np.isnan(inside["trip_ms"])],
+            )
             panel.scatter(column(missed, "at_pu"), column(missed, "resistance_ohm"), 4, "lightgrey")
             dots = panel.scatter(
                 column(hit, "at_pu"), column(hit, "resistance_ohm"), 6, column(hit, "trip_ms")
@@ -72,24 +75,31 @@ def _coverage(path: Path, variants: dict[str, list[Row]]) -> None:
             )
 
 
-def plot_campaign(directory: Path, rows: list[Row]) -> None:
-    variants = grouped(rows, "variant")
-    if timed := {name: its for name, its in variants.items() if column(its, "trip_ms")}:
+def _thinned(rows: Rows) -> Rows:
+    return (
+        rows if len(rows) <= _DOTS_MAX else np.random.default_rng(0).choice(rows, _DOTS_MAX, False)
+    )
+
+
+def plot_campaign(directory: Path, results: Results) -> None:
+    variants = {name: _thinned(rows) for name, rows in results.variants.items()}
+    if timed := {name: rows for name, rows in variants.items() if len(column(rows, "trip_ms"))}:
         _times(directory / "times.png", timed)
         _coverage(directory / "coverage.png", timed)
-    _failures(directory / "failures.png", variants)
+    _failures(directory / "failures.png", results)
 
 
 def plot_case(path: Path, title: str, waveforms: Waveforms, events: list[Event]) -> None:
-    times_ms, values = waveforms.times_s * 1e3, waveforms.values
+    times_ms = waveforms.times_s * 1e3
     with figure(path, 10, 7) as page:
         panels = page.subplots(3, sharex=True)
-        for k, (phase, panel) in enumerate(zip("ABC", panels, strict=True)):
-            panel.plot(times_ms, values[:, k], label="local")
-            panel.plot(times_ms, -values[:, 6 + k], label="remote, through")
-            panel.plot(
-                times_ms, values[:, k] + values[:, 6 + k], "k", linewidth=0.7, label="difference"
+        for phase, panel in zip("ABC", panels, strict=True):
+            local, *others = (
+                waveforms[n] for end in SUFFIXES.values() if (n := f"I{phase}{end}") in waveforms
             )
+            panel.plot(times_ms, local, label="local")
+            panel.plot(times_ms, -sum(others), label="remote, through")
+            panel.plot(times_ms, local + sum(others), "k", linewidth=0.7, label="difference")
             panel.set(ylabel=f"Phase {phase}, A")
             for event in events:
                 if event["event"] == "operate" and phase in event["phases"]:

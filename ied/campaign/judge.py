@@ -1,55 +1,30 @@
 """Runs one case under every variant, and compares what happened with what should have."""
 
 from collections.abc import Iterator
-from itertools import permutations
+from functools import partial
 from typing import Any
 
-import numpy as np
-
 from ied.campaign.cases import Case
+from ied.campaign.nearness import nearness
+from ied.campaign.relays import PAIR, line_for, run_case
+from ied.campaign.sequence import by_sequence
 from ied.campaign.verdicts import VERDICTS, fault_columns
+from ied.errors import InputError
 from ied.events import Event
 from ied.formats.waveforms import Waveforms
-from ied.playback.sampled import SampledLine
-from ied.relay.offline import Replay
-from ied.relay.session import Session, engine_for
 from ied.settings.campaign import Variant
-from ied.settings.relay import Settings
 from ied.simulator.files import blame
-from ied.simulator.measure import Simulation
+from ied.simulator.measure import run_scenario
 
 Row = dict[str, Any]
-PAIR = ("LEFT", "RIGHT")
 
-
-def run_relay(settings: Settings, waveforms: Waveforms) -> list[Event]:
-    return list(Session(SampledLine(settings, waveforms)).decisions())
-
-
-def _paired(settings: Settings, name: str, other: str) -> Settings:
-    tables: dict[str, Any] = {"ied": settings.ied.model_copy(update={"name": name})}
-    for table in settings.element_tables:
-        if hasattr(table, "remote_relay"):
-            tables[table.key] = table.model_copy(update={"remote_relay": other})
-    return settings.model_copy(update=tables)
-
-
-def run_pair(settings: Settings, waveforms: Waveforms, delay_ms: float) -> list[Event]:
-    """A relay at each end, LEFT and RIGHT, with a GOOSE channel between them."""
-    views = waveforms, Waveforms.of_rows(waveforms.rate_hz, np.roll(waveforms.values, 6, axis=1))
-    run = Replay(
-        [
-            engine_for(SampledLine(_paired(settings, *names), view))
-            for names, view in zip(permutations(PAIR), views, strict=True)
-        ]
-    )
-    run.connect(delay_ms / 1e3)
-    return [*run.samples(*views), *run.finish()]
+RIGHT = ("ok", "blocked")  # the outcomes that are no failure
 
 
 def attempts(
-    case: Case, variants: tuple[Variant, ...]
+    case: Case, variants: tuple[Variant, ...], near: bool = False
 ) -> Iterator[tuple[Row, Waveforms, list[Event]]]:
+    """With `near`, each row also says how near the relay came to a wrong decision."""
     scenario = case.scenario()
     relays = [case.settings(scenario, variant) for variant in variants]
     rates_hz = [
@@ -57,30 +32,48 @@ def attempts(
         for v, s in zip(variants, relays, strict=True)
     ]
     with blame(case.source):
-        simulation = Simulation(scenario, slowest_hz=min(rates_hz))
-    sampled = {rate_hz: simulation.sample(rate_hz) for rate_hz in set(rates_hz)}
+        simulation = run_scenario(scenario, rates_hz)
     for variant, settings, rate_hz in zip(variants, relays, rates_hz, strict=True):
-        waveforms, events = sampled[rate_hz], []
+        waveforms, events = simulation.waveforms[rate_hz], []
         if variant.locate:
             from ied.campaign.locating import judge
 
-            found = judge(variant.locate, case, scenario, settings, simulation)
+            found = judge(variant.locate, case, scenario, settings, waveforms)
         else:
-            delay_ms = variant.pair_delay_ms
-            events = (
-                run_relay(settings, waveforms)
-                if delay_ms is None
-                else run_pair(settings, waveforms, delay_ms)
+            try:
+                events = run_case(scenario, settings, waveforms, variant.pair_delay_ms)
+            except InputError as error:  # as from a user's element, which knows of no case
+                named = str(error).startswith(case.source)
+                raise InputError(error if named else f"{case.source}: {error}") from None
+            names = [settings.ied.name] if variant.pair_delay_ms is None else PAIR
+            rows = []
+            for seen in ([e for e in events if e["relay"] == name] for name in names):
+                verdict = partial(
+                    VERDICTS[variant.judge],
+                    scenario,
+                    settings,
+                    phases_rule=variant.phases or case.family.phases,
+                )
+                tripping = variant.judge in ("trip", "poles")
+                rows.append(
+                    by_sequence(scenario, simulation.faulted_s, seen, verdict)
+                    if tripping
+                    else verdict(seen)
+                )
+            found = max(
+                rows,
+                key=lambda row: (
+                    row["outcome"] not in RIGHT,
+                    row["outcome"] != "ok",
+                    row.get("trip_ms") or 0,
+                ),
             )
-            ends = (
-                [[e for e in events if e["relay"] == name] for name in PAIR]
-                if delay_ms is not None
-                else [events]
-            )
-            rows = [
-                VERDICTS[variant.judge](scenario, settings, seen, case.family.phases)
-                for seen in ends
-            ]
-            found = max(rows, key=lambda row: (row["outcome"] != "ok", row.get("trip_ms") or 0))
+        if near:
+            line = None if variant.locate else line_for(scenario, settings, waveforms)
+            found["nearness"] = nearness(scenario, simulation.faulted_s, line, found)
         head = {"case": case.number, "family": case.family.name, "variant": variant.name}
         yield head | found | fault_columns(scenario) | case.varied, waveforms, events
+
+
+def rows_of(case: Case, variants: tuple[Variant, ...], near: bool = False) -> list[Row]:
+    return [row for row, _, _ in attempts(case, variants, near)]

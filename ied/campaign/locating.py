@@ -7,13 +7,12 @@ import numpy as np
 
 from ied.campaign.cases import Case
 from ied.errors import InputError
-from ied.formats.waveforms import END_COLUMNS, VOLTAGES
+from ied.formats.waveforms import END_COLUMNS, VOLTAGES, Waveforms
 from ied.location.calibrating import calibrate, healthy
 from ied.location.calibration import Calibration
 from ied.location.locator import locate
 from ied.settings.relay import Settings
 from ied.settings.scenario import Scenario
-from ied.simulator.measure import Simulation
 
 CALIBRATED = "calibrated"  # autocorrelation, with a polynomial fitted on the case's own network
 
@@ -28,12 +27,12 @@ def _calibration(network: Scenario) -> Calibration | None:
 
 
 def judge(
-    method: str, case: Case, scenario: Scenario, settings: Settings, simulation: Simulation
+    method: str, case: Case, scenario: Scenario, settings: Settings, measured: Waveforms
 ) -> dict[str, Any]:
     """At the scenario's own rate. A fault outside the line is right only if it is refused."""
     if not settings.line:
         raise InputError(f"{case.source}: a variant with `locate` needs line_data = true")
-    waveforms = simulation.sample()
+    waveforms = Waveforms.of_rows(measured.rate_hz, measured.values.copy())
     for name, columns in END_COLUMNS.items():
         if name not in settings.ends:
             waveforms.values[:, columns] = np.nan

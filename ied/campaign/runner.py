@@ -1,19 +1,14 @@
-"""Spreads a campaign's cases over the cores."""
+"""Picks a campaign's cases, and runs them."""
 
-import multiprocessing
-import os
 import random
-import signal
-from collections.abc import Iterator
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from collections.abc import Iterator, Sequence
 from fnmatch import fnmatchcase
 from functools import partial
 
 from ied.campaign.cases import Plan
-from ied.campaign.judge import Row, attempts
-from ied.errors import InputError, RunError
-
-_CHUNK = 16
+from ied.campaign.judge import Row, rows_of
+from ied.campaign.workers import Workers
+from ied.errors import InputError
 
 
 def select(plan: Plan, family: str = "*", limit: int | None = None) -> list[int]:
@@ -30,26 +25,16 @@ def select(plan: Plan, family: str = "*", limit: int | None = None) -> list[int]
     return numbers
 
 
-def _rows(plan: Plan, number: int) -> list[Row]:
-    return [row for row, _, _ in attempts(plan.case(number), plan.campaign.variant)]
-
-
-def run_cases(plan: Plan, numbers: list[int], jobs: int | None = None) -> Iterator[list[Row]]:
-    """The rows of each case, in order."""
-    # A mistake in the last family should not have to wait for all the others.
-    for index in range(len(plan.campaign.family)):
-        case = plan.case(plan.starts[index])
+def check_families(plan: Plan) -> None:
+    """A mistake in the last family should not have to wait for all the others."""
+    for number in plan.starts[:-1]:
+        case = plan.case(number)
         case.settings(case.scenario(), plan.campaign.variant[-1])
-    jobs = min(jobs or len(os.sched_getaffinity(0)), len(numbers) // _CHUNK)
-    if jobs <= 1:
-        yield from map(partial(_rows, plan), numbers)
-        return
-    pool = ProcessPoolExecutor(
-        jobs, multiprocessing.get_context("spawn"), signal.signal, (signal.SIGINT, signal.SIG_IGN)
-    )
-    try:
-        yield from pool.map(partial(_rows, plan), numbers, chunksize=_CHUNK)
-    except BrokenExecutor:
-        raise RunError("a worker process died, perhaps for lack of memory; try --jobs 1") from None
-    finally:
-        pool.shutdown(cancel_futures=True)
+
+
+def run_cases(
+    plan: Plan, numbers: Sequence[int], workers: Workers | None = None, near: bool = False
+) -> Iterator[list[Row]]:
+    """The rows of each case, in order. Cases are drawn here, so a worker reads no file of them."""
+    work = partial(rows_of, variants=plan.campaign.variant, near=near)
+    return (workers or Workers()).map(work, map(plan.case, numbers))

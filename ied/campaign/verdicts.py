@@ -15,7 +15,8 @@ def _named(events: list[Event], name: str, **fields: object) -> list[Event]:
 
 def _place_pu(scenario: Scenario) -> float | None:
     line = scenario.protected
-    return next((f.distance_km(line) / line.total_km for f in scenario.internal_faults), None)
+    on_it = (fault for fault in scenario.internal_faults if fault.line == line.name)
+    return next((fault.distance_km(line) / line.total_km for fault in on_it), None)
 
 
 def fault_columns(scenario: Scenario) -> Verdict:
@@ -77,7 +78,7 @@ def by_trip(
     return _judge(scenario, _named(events, "trip"), operations, phases_rule, inside, inside)
 
 
-def by_poles(scenario: Scenario, _: Settings, events: list[Event], __: str) -> Verdict:
+def by_poles(scenario: Scenario, _: Settings, events: list[Event], phases_rule: str) -> Verdict:
     """One pole for faults of one phase, and three for all others."""
     trips, inside = _named(events, "trip"), bool(scenario.internal_faults)
     verdict = _judge(scenario, trips, trips, "any", inside, inside)
@@ -124,7 +125,7 @@ def by_reach(
     return _judge(scenario, operations, operations, phases_rule, may, must)
 
 
-def by_type(scenario: Scenario, _: Settings, events: list[Event], __: str) -> Verdict:
+def by_type(scenario: Scenario, _: Settings, events: list[Event], phases_rule: str) -> Verdict:
     """Exactly one `fault` event, with the type of the first fault."""
     expected = [fault.type.replace("ABCG", "ABC") for fault in scenario.fault[:1]]
     found = [event["fault_type"] for event in _named(events, "fault")]

@@ -1,66 +1,92 @@
 import sys
 import time
+from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
 from ied.cli.common import AsJson, emit, say, table
-from ied.errors import file_errors
+from ied.errors import InputError, file_errors, printable
 
 if TYPE_CHECKING:
     from ied.campaign.cases import Plan
-    from ied.campaign.judge import Row
+    from ied.campaign.results import Results
+    from ied.campaign.workers import Workers
+
+Item = TypeVar("Item")
 
 _FAILURES_SHOWN = 8
+_INTERRUPTED = 130
+
+
+def _tell(text: str) -> None:
+    print(printable(text), file=sys.stderr)
+
+
+def _counted(items: Iterable[Item], what: str, total: int) -> Iterable[Item]:
+    from rich.console import Console
+    from rich.progress import track
+
+    console = Console(stderr=True)
+    return track(
+        items, what, total, console=console, transient=True, disable=not sys.stderr.isatty()
+    )
 
 
 def _show_case(plan: "Plan", number: int, directory: Path, as_json: bool) -> bool:
+    from ied.campaign.judge import RIGHT
     from ied.campaign.rerun import rerun
     from ied.daemon.log import renderer
 
     render, failed = renderer(not as_json), False
-    for row, events, stem in rerun(plan, number, directory):
-        failed |= row["outcome"] != "ok"
+    path = directory / f"case{number}.toml"
+    for row, events, stem in rerun(plan.case(number), plan.campaign.variant, path):
+        failed |= row["outcome"] not in RIGHT
         if as_json:
             emit("case", **row, files=str(stem))
         else:
             say(
                 ", ".join(f"{key} {value}" for key, value in row.items() if value not in (None, ""))
             )
-            say(f"Saved as {stem}.toml, .cfg and .png")
+            say(f"Saved as {stem}.toml, .cfg{', .pcap' * ('troubles' in row)} and .png")
         for event in events:
             print(render(event))
     return failed
 
 
-def _run(plan: "Plan", numbers: list[int], jobs: int | None) -> "list[Row]":
-    from rich.console import Console
-    from rich.progress import track
+def _search(
+    results: "Results", budget: int, workers: "Workers", directory: Path, plots: bool, as_json: bool
+) -> int:
+    from ied.campaign.rerun import rerun
+    from ied.campaign.search import search
 
-    from ied.campaign.runner import run_cases
+    found = 0
+    for case, variant in filter(None, _counted(search(results, budget, workers), "Search", budget)):
+        found += 1
+        path = directory / f"found{found}.toml"
+        [(row, _, stem)] = rerun(case, (variant,), path, plots)
+        if as_json:
+            emit("found", **row, path=str(path), files=str(stem))
+        else:
+            say(
+                f"{path}: {row['outcome']} of {variant.name}, near case {case.number}"
+            )
+    return found
 
-    cases = track(
-        run_cases(plan, numbers, jobs),
-        "Cases",
-        len(numbers),
-        console=Console(stderr=True),
-        transient=True,
-        disable=not sys.stderr.isatty(),
-    )
-    return [row for rows in cases for row in rows]
 
+def _show_summary(results: "Results") -> None:
+    from ied.campaign.results import failures, summary
 
-def _show_summary(rows: "list[Row]") -> None:
-    from ied.campaign.results import grouped, summary
-
-    lines = list(summary(rows))
+    lines = list(summary(results))
     keys = [key for key in lines[0] if key == "false_trips" or any(line[key] for line in lines)]
     table(keys, ([line[key] for key in keys] for line in lines))
-    for variant, its_rows in grouped(rows, "variant").items():
-        if numbers := [str(row["case"]) for row in its_rows if row["outcome"] != "ok"]:
-            more = " ..." * (len(numbers) > _FAILURES_SHOWN)
-            say(f"{variant} got wrong, for --case: {' '.join(numbers[:_FAILURES_SHOWN])}{more}")
+    for variant, rows in results.variants.items():
+        if len(numbers := failures(rows)["case"]):
+            shown = " ".join(map(str, numbers[:_FAILURES_SHOWN]))
+            say(
+                f"{variant} got wrong, for --case: {shown}{' ...' * (len(numbers) > _FAILURES_SHOWN)}"
+            )
 
 
 def command(
@@ -72,20 +98,32 @@ def command(
     family: Annotated[
         str, typer.Option(help="Run only the families of this name or pattern.")
     ] = "*",
+    variant: Annotated[str, typer.Option(help="Likewise for the variants.")] = "*",
     limit: Annotated[int | None, typer.Option(min=1, help="Run this many cases a family.")] = None,
     case: Annotated[int | None, typer.Option(help="Rerun this one case, and save it.")] = None,
     jobs: Annotated[
         int | None, typer.Option(min=1, help="Processes; one a core by default.")
     ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
+    ] = None,
+    search: Annotated[
+        int, typer.Option(min=0, help="Then try this many more, near those that nearly failed.")
+    ] = 0,
     plots: Annotated[bool, typer.Option(help="Draw the plots.")] = True,
     as_json: AsJson = False,
 ) -> None:
     """Run simulated cases through the relay, and count what it gets wrong."""
     from ied.campaign.cases import Plan
-    from ied.campaign.results import shortfalls, summary, write_csv
-    from ied.campaign.runner import select
+    from ied.campaign.journal import fingerprint, journal
+    from ied.campaign.results import Results, shortfalls, summary
+    from ied.campaign.runner import check_families, run_cases, select
+    from ied.campaign.workers import on_cluster, on_cores
 
+    if scheduler and jobs:
+        raise InputError("--jobs is for this machine; with --scheduler the cluster's workers count")
     plan, started_s = Plan(campaign, seed), time.monotonic()
+    plan.only(variant)
     numbers = select(plan, family, limit)
     directory = output or Path("results", campaign.stem)
     with file_errors(directory, "create"):
@@ -93,21 +131,53 @@ def command(
     if case is not None:
         raise typer.Exit(int(_show_case(plan, case, directory, as_json)))
 
-    rows = _run(plan, numbers, jobs)
-    write_csv(directory / "cases.csv", rows)
+    check_families(plan)
+    results, variants = Results(plan, len(numbers)), len(plan.campaign.variant)
+    run = fingerprint(plan, family, limit, bool(search))
+    try:
+        with (
+            on_cluster(scheduler, _tell)
+            if scheduler
+            else on_cores(jobs, len(numbers) + search) as workers,
+            journal(directory, run, variants, _tell) as written,
+        ):
+            for row in written.earlier():
+                results.add(row)
+            if resumed := written.kept // variants:
+                _tell(f"Going on after {resumed} of {len(numbers)} cases")
+            rest = run_cases(plan, numbers[resumed:], workers, near=bool(search))
+            for rows in _counted(rest, "Cases", len(numbers) - resumed):
+                written.add(rows)
+                for row in rows:
+                    results.add(row)
+            found = _search(results, search, workers, directory, plots, as_json) if search else 0
+    except KeyboardInterrupt:
+        _tell(
+            f"Stopped. The rows so far are in {directory}, and the same command goes on from there"
+        )
+        raise typer.Exit(_INTERRUPTED) from None
+
     if plots:
         from ied.campaign.charts import plot_campaign
 
-        plot_campaign(directory, rows)
-    unmet, elapsed_s = list(shortfalls(plan.campaign, rows)), time.monotonic() - started_s
+        plot_campaign(directory, results)
+    unmet, elapsed_s = list(shortfalls(results)), time.monotonic() - started_s
+    unmet += [f"the search found {found} wrong in {search} further cases"] * bool(found)
     if as_json:
-        for line in summary(rows):
+        for line in summary(results):
             emit("campaign_summary", **line)
-        facts = {"cases": len(numbers), "seed": plan.seed, "seconds": round(elapsed_s, 1)}
+        facts = {
+            "cases": len(numbers),
+            "seed": plan.seed,
+            "seconds": round(elapsed_s, 1),
+            "resumed": resumed,
+        }
         emit("campaign", **facts, output=str(directory), passed=not unmet, shortfalls=unmet)
     else:
-        _show_summary(rows)
+        _show_summary(results)
         say(f"{len(numbers)} cases from seed {plan.seed} in {elapsed_s:.1f} s; see {directory}")
+        if search and not found:
+            say("The search found nothing wrong")
         for shortfall in unmet:
             say(f"FAIL {shortfall}")
     raise typer.Exit(int(bool(unmet)))

@@ -14,10 +14,13 @@ from ied.settings.bus import SUFFIXES
 from ied.settings.fields import mac_bytes
 from ied.settings.relay import Settings
 
-INVALID, QUESTIONABLE, TEST, DERIVED = 0x1, 0x3, 0x800, 0x2000
+INVALID, QUESTIONABLE, OUT_OF_RANGE, TEST, DERIVED = 0x1, 0x3, 0x8, 0x800, 0x2000
 USUAL_ASDUS = {12_800: 8, 14_400: 6, 15_360: 8}  # a frame's samples; 1 at any other rate
 _PAYLOAD_MAX = 1500
+_SYNCH_AT = 8  # from the tag of confRev
 _SOURCE = bytes.fromhex("020000000001")  # locally administered
+
+EachSample = int | NDArray[np.int64]  # or one for all
 
 
 @dataclass(frozen=True)
@@ -30,9 +33,10 @@ class SvStream:
     appid: int = 0x4000
     vlan_id: int = 0
     conf_rev: int = 1
-    smp_synch: int = 2
     simulated: bool = False
-    delay_ns: int = 0
+    smp_synch: EachSample = 2
+    delay_ns: EachSample = 0
+    skipped: EachSample = 0  # counts that the counter has jumped so far
 
 
 def streams_for(settings: Settings, waveforms: Waveforms) -> list[SvStream]:
@@ -103,7 +107,7 @@ def encode(stream: SvStream, first: int, modulus: int, asdus: int) -> NDArray[np
     count, data_size = len(stream.channels) // asdus, stream.channels[0].size * 4
     tail = (
         _tlv(0x83, stream.conf_rev.to_bytes(4))
-        + _tlv(0x85, bytes([stream.smp_synch]))
+        + _tlv(0x85, bytes(1))
         + _tlv(0x87, bytes(data_size))
     )
     asdu = _tlv(0x30, _tlv(0x80, stream.sv_id.encode()) + _tlv(0x82, bytes(2)) + tail)
@@ -118,12 +122,15 @@ def encode(stream: SvStream, first: int, modulus: int, asdus: int) -> NDArray[np
         + apdu
     )
     frames = np.tile(np.frombuffer(template, np.uint8), (count, 1))
-    counters = ((first + np.arange(count * asdus)) % modulus).astype(">u2")
+    numbers = first + np.arange(len(stream.channels)) + stream.skipped
+    counters = (numbers[: count * asdus] % modulus).astype(">u2")
+    synch = np.broadcast_to(stream.smp_synch, len(numbers))[: count * asdus]
     data = stream.channels[: count * asdus].astype(">i4")
     for k in range(asdus):
         end = len(template) - (asdus - 1 - k) * len(asdu)
         at = end - len(tail) - 2
         frames[:, at : at + 2] = counters.view(np.uint8).reshape(count, asdus, 2)[:, k]
+        frames[:, end - len(tail) + _SYNCH_AT] = synch[k::asdus]
         frames[:, end - data_size : end] = data.view(np.uint8).reshape(count, asdus, data_size)[
             :, k
         ]
@@ -147,8 +154,9 @@ def schedule(
         encoded = encode(stream, first, modulus or rate_hz, asdus)
         sent = stream.present[: len(encoded) * asdus].reshape(-1, asdus).all(axis=1)
         rows += encoded[sent].view(f"V{encoded.shape[1]}").ravel().tolist()
-        due_ns = (numbers + np.flatnonzero(sent) * asdus) * SECOND_NS // rate_hz
-        times_ns.append(second_ns + stream.delay_ns + due_ns)
+        firsts = np.flatnonzero(sent) * asdus
+        delays_ns = np.broadcast_to(stream.delay_ns, len(stream.present))[firsts + asdus - 1]
+        times_ns.append(second_ns + delays_ns + (numbers + firsts) * SECOND_NS // rate_hz)
     order = np.argsort(all_ns := np.concatenate(times_ns), kind="stable")
     rows = [rows[k] for k in order.tolist()]
     return Frames(b"".join(rows), np.fromiter(map(len, rows), np.uint32, len(rows)), all_ns[order])

@@ -15,7 +15,7 @@ from ied.settings.network import Fault
 from ied.settings.protection import Line
 from ied.settings.scenario import Scenario
 from ied.simulator.conductors import sequence_data
-from ied.simulator.measure import Simulation
+from ied.simulator.measure import simulated
 
 _TYPES = ("AB", "BC", "CA", "ABC")
 _OUTLIER_PU = 0.02
@@ -23,12 +23,12 @@ _OUTLIER_PU = 0.02
 
 def healthy(scenario: Scenario) -> Scenario:
     """The network alone, for two cycles and with perfect instruments."""
-    bare = {"fault": (), "breaker": (), "measurement": Measurement()}
+    bare = {"fault": (), "breaker": (), "trouble": (), "measurement": Measurement()}
     return scenario.model_copy(update=bare | {"duration_s": 2 / scenario.frequency_hz})
 
 
 def _round_trips_s(scenario: Scenario, aerial: Sequence) -> list[float]:
-    fault = next(disturbances(Simulation(scenario).sample(), scenario.frequency_hz), None)
+    fault = next(disturbances(simulated(scenario), scenario.frequency_hz), None)
     try:
         fronts = find_fronts(fault, "local", aerial) if fault else None
         return autocorrelation_trips_s(fronts, aerial.travel_s) if fronts else []
@@ -44,7 +44,7 @@ def calibrate(
         raise InputError(f"sample_rate_hz: autocorrelation needs at least {RATE_MIN_HZ}")
     network, protected = healthy(scenario), scenario.protected
     length_km, voltage_kv = protected.total_km, max(scenario.source[0].voltage_kv, 1)
-    line = Line(length_km=length_km, voltage_kv=voltage_kv, **sequence_data(protected))
+    line = Line(length_km=length_km, voltage_kv=voltage_kv, **sequence_data(scenario, protected))
     aerial = sequences(line, scenario.frequency_hz)[0]
     random, points = np.random.default_rng(0), []
     for k, share in enumerate(np.linspace(0.02, 0.98, faults)):

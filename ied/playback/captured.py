@@ -11,6 +11,7 @@ from ied.errors import InputError
 from ied.formats.capture import read_batches, read_frames
 from ied.formats.frame import SECOND_NS, Frame
 from ied.formats.frames import Frames
+from ied.playback.framed import BusLine
 from ied.settings.relay import RATE_MAX_HZ, RATE_MIN_HZ, Settings
 
 _BATCH = 4096
@@ -18,7 +19,7 @@ _LOOK_NS = SECOND_NS // 5  # enough to tell one usual rate from the next through
 _LOOK_MAX_SAMPLES = 16_000  # then even the fastest counter has wrapped
 
 
-class CapturedLine:
+class CapturedLine(BusLine):
     """Looks at the start of the capture for the rate, and for svIDs that the settings leave out."""
 
     def __init__(

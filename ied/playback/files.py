@@ -9,12 +9,13 @@ from ied.formats.comtrade.line import RecordedLine
 from ied.formats.comtrade.record import SUFFIXES
 from ied.formats.waveforms import Waveforms
 from ied.playback.captured import CapturedLine
+from ied.playback.framed import BusLine
 from ied.playback.sampled import SampledLine
 from ied.settings.relay import Settings
 
 OFFSET_LIMIT_MS = 1e9
 
-Line = CapturedLine | RecordedLine | SampledLine
+Line = BusLine | RecordedLine | SampledLine
 
 
 def open_line(

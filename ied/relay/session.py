@@ -10,8 +10,8 @@ from ied.events import Event, make_event
 from ied.formats.comtrade.line import SAMPLE_LIMIT, RecordedLine
 from ied.formats.waveforms import Floats
 from ied.native import lib
-from ied.playback.captured import CapturedLine
 from ied.playback.files import Line
+from ied.playback.framed import BusLine
 from ied.relay.channels import input_channel, validity_channel
 from ied.relay.config import Feed
 from ied.relay.elements import can_run
@@ -25,7 +25,7 @@ from ied.settings.elements.own import OwnElement
 
 
 def _feed(line: Line) -> Feed:
-    if isinstance(line, CapturedLine):
+    if isinstance(line, BusLine):
         return Feed(line.rate_hz)
     return Feed(line.rate_hz, frozenset(filter(line.has_voltages, line.settings.ends)))
 
@@ -44,9 +44,9 @@ def _recorded_inputs(line: Line, at_s: Floats) -> dict[str, Floats]:
     }
 
 
-def _play(run: Replay, line: Line, spans: list[range]) -> Iterator[Event]:
+def play(run: Replay, line: Line, spans: list[range]) -> Iterator[Event]:
     """Notes in `spans` which samples a record had."""
-    if isinstance(line, CapturedLine):
+    if isinstance(line, BusLine):
         for batch in line.batches():
             yield from run.frames(batch)
     else:
@@ -65,7 +65,7 @@ def _signals(engine: Engine, line: Line) -> SignalView:
         return []
 
     run.observer = keep
-    list(_play(run, line, spans))
+    list(play(run, line, spans))
     line.warnings[:] = warnings  # the run that counts will find them again
     rows = np.frombuffer(b"".join(chunks), row_type(engine))
     sampled = rows["index"][rows["kind"] == lib.TRACE_LOCAL]
@@ -109,12 +109,8 @@ class Session:
 
     def decisions(self) -> Iterator[Event]:
         line = self._line
-        for event in _play(self.run, line, []):
-            if (
-                isinstance(line, CapturedLine)
-                and event.get("state") == "absent"
-                and "sv_id" in event
-            ):
+        for event in play(self.run, line, []):
+            if isinstance(line, BusLine) and event.get("state") == "absent" and "sv_id" in event:
                 event["present"] = line.present
             yield event
 

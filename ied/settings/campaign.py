@@ -10,12 +10,13 @@ CASE_LIMIT = 5_000_000
 LOCATORS = ("two_ended", "single_ended", "travelling_wave", "autocorrelation", "calibrated")
 Count = Annotated[int, whole(0, CASE_LIMIT)]
 Milliseconds = Annotated[float, between(0, 1e6)]
+PhasesRule = Annotated[str, one_of("exact", "no_others", "any")]
 
 
 class Family(Table):
     name: Text
     cases: Annotated[int, whole(1, CASE_LIMIT)] = 1  # for each point of the sweep
-    phases: Annotated[str, one_of("exact", "no_others", "any")] = "exact"
+    phases: PhasesRule = "exact"
     sweep: dict[str, tuple[Any, ...]] = Field(default_factory=dict)
     set: dict[str, Any] = Field(default_factory=dict)
 
@@ -30,6 +31,7 @@ class Family(Table):
 class Variant(Table):
     name: Text
     judge: Annotated[str, one_of("trip", "direction", "reach", "type", "poles")] = "trip"
+    phases: PhasesRule | None = None  # in place of each family's
     locate: Annotated[str, one_of(*LOCATORS)] | None = None
     pair_delay_ms: Annotated[float, between(0, 100)] | None = None
     line_data: Flag = False
@@ -47,6 +49,7 @@ class Requirement(Table):
     wrong_phases: Count | None = None
     wrong_types: Count | None = None
     refused: Count | None = None
+    blocked: Count | None = None
     mean_error_percent: Annotated[float, between(0, 100)] | None = None
     max_error_percent: Annotated[float, between(0, 100)] | None = None
     mean_ms: Milliseconds | None = None

@@ -81,6 +81,17 @@ def items(*counts: int) -> BeforeValidator:
     return BeforeValidator(check)
 
 
+def each_phase() -> BeforeValidator:
+    """Three values, or one for all."""
+
+    def check(value: object) -> object:
+        if isinstance(value, list | tuple) and len(value) != 3:
+            raise ValueError(f"must be one number, or one for each phase, not {shown(value)}")
+        return value if isinstance(value, list | tuple) else (value,) * 3
+
+    return BeforeValidator(check)
+
+
 def _frequency(value: Any) -> int:
     if isinstance(value, bool) or str(value).strip().removesuffix(".0") not in ("50", "60"):
         raise ValueError(f"must be 50 or 60, not {shown(value)}")

@@ -72,11 +72,16 @@ def parse_override(override: str) -> tuple[str, Any]:
 
 
 def put(document: dict[str, Any], key: str, value: Any) -> Place:
-    """Sets a dotted key. A number in it picks one of several [[tables]], from 1, or adds one."""
+    """Sets a dotted key. A number in it picks one of several [[tables]], from 1, or adds one.
+
+    So do the words `last` and `new`.
+    """
     place: list[str | int] = []
     node: Any = document
     parts = key.split(".")
     for depth, part in enumerate(parts):
+        if isinstance(node, list) and part in ("last", "new"):
+            part = str(len(node) + (part == "new"))
         step: Any = part
         if isinstance(node, list) and part == str(len(node) + 1):
             node.append({})
@@ -90,7 +95,8 @@ def put(document: dict[str, Any], key: str, value: Any) -> Place:
         if depth == len(parts) - 1:
             node[step] = value
         else:
-            node = node[step] if isinstance(node, list) else node.setdefault(step, {})
+            empty: Any = [] if parts[depth + 1] in ("1", "new") else {}
+            node = node[step] if isinstance(node, list) else node.setdefault(step, empty)
     return tuple(place)
 
 

@@ -92,8 +92,11 @@ class Source(Table):
 
 
 class Conductors(Table):
-    """Sequence data for a transposed line, or the three phase matrices of any."""
+    """A tower or a cable by name, sequence data, or the three phase matrices."""
 
+    tower: Text | None = None
+    cable: Text | None = None
+    transposed: Flag = False  # ideally; a line with sections in other orders is so in steps
     r1_ohm_per_km: Resistance | None = None
     x1_ohm_per_km: Reactance | None = None
     b1_us_per_km: Susceptance | None = None
@@ -106,7 +109,7 @@ class Conductors(Table):
 
     @property
     def has_data(self) -> bool:
-        return self.x1_ohm_per_km is not None or self.x_ohm_per_km is not None
+        return bool(self.x1_ohm_per_km or self.x_ohm_per_km or self.tower or self.cable)
 
     @model_validator(mode="after")
     def _whole_set(self) -> Self:
@@ -114,6 +117,11 @@ class Conductors(Table):
         wanted = MATRIX_KEYS if given and given[0] in MATRIX_KEYS else SEQUENCE_KEYS
         if given and (odd := sorted(set(given) ^ set(wanted))):
             raise KeyProblem(odd[0], "give all six sequence keys or all three matrices, not both")
+        named = [key for key in ("tower", "cable") if getattr(self, key)]
+        if named and len(named + given) > 1:
+            raise KeyProblem(named[0], "give one of tower, cable and the per-km keys")
+        if self.transposed and not self.tower:
+            raise KeyProblem("transposed", "belongs beside `tower`")
         return self
 
 
@@ -126,6 +134,8 @@ class Line(Conductors):
     name: Text
     from_bus: Text = Field(alias="from")
     to_bus: Text = Field(alias="to")
+    from_second: Text | None = None  # a second breaker joins that end to this bus
+    to_second: Text | None = None
     length_km: Length | None = None
     section: tuple[Section, ...] = ()
     parallel_to: Text | None = None
@@ -137,14 +147,29 @@ class Line(Conductors):
     def total_km(self) -> float:
         return self.length_km or sum(section.length_km for section in self.section)
 
+    def buses_at(self, bus: str) -> tuple[str, ...]:
+        """Those to which the end at this bus has a breaker."""
+        second = self.from_second if bus == self.from_bus else self.to_second
+        return (bus, second) if second else (bus,)
+
+    @property
+    def buses(self) -> tuple[str, ...]:
+        return (*self.buses_at(self.from_bus), *self.buses_at(self.to_bus))
+
     @model_validator(mode="after")
     def _complete(self) -> Self:
         if bool(self.section) == bool(self.length_km):
             raise KeyProblem("length_km", "give either this or [[line.section]] tables")
         if not self.has_data and not (self.section and all(s.has_data for s in self.section)):
-            raise KeyProblem(SEQUENCE_KEYS[0], "is needed, with the other five per-km keys")
+            raise KeyProblem(
+                SEQUENCE_KEYS[0],
+                "is needed, with the other five per-km keys; or give tower or cable",
+            )
         if self.from_bus == self.to_bus:
             raise KeyProblem("to", "must be another bus than `from`")
+        for key in "from_second", "to_second":
+            if self.buses.count(getattr(self, key)) > 1:
+                raise KeyProblem(key, "must be another bus than the line's others")
         return self
 
 
@@ -193,6 +218,9 @@ class SeriesCapacitor(OnLine):
     x_ohm: Annotated[float, between(0.01, 10_000)] | None = None
     compensation_pu: Annotated[float, between(0.001, 1)] | None = None  # of its line's reactance
     bypass_s: Time | None = None
+    rated_a: Annotated[float, between(1, 100_000)] = 2000
+    varistor_pu: Annotated[float, between(1, 10)] | None = None  # of its peak at the rated current
+    varistor_ka: Annotated[float, between(0.01, 1000)] = 15  # the peak that it passes at that level
 
     @model_validator(mode="after")
     def _one_size(self) -> Self:
@@ -215,6 +243,10 @@ class Fault(Placed, Timed):
     type: Annotated[str, one_of(*FAULT_TYPES, "ABCG")]
     resistance_ohm: Annotated[float, between(0, 1e6)] = 0
     duration_s: Time | None = None  # then each path goes out at its next current zero
+    transient: Flag = False  # an arc, in series with the resistance
+    arc_m: Annotated[float, between(0.01, 50)] | None = None
+    arc_growth_per_s: Annotated[float, between(0, 1000)] = 35
+    arc_recovery_s: Annotated[float, between(0, 10)] = 0.1
 
     @property
     def phases(self) -> str:

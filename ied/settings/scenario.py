@@ -1,18 +1,22 @@
 """A scenario: a small network, what happens to it, and how it is measured."""
 
+from collections import Counter
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from ied.settings.bus import SUFFIXES
 from ied.settings.fields import (
     Frequency,
     KeyProblem,
     Table,
+    Text,
     between,
 )
 from ied.settings.measurement import Measurement
 from ied.settings.network import (
     Breaker,
+    Conductors,
     Fault,
     Line,
     Load,
@@ -21,6 +25,20 @@ from ied.settings.network import (
     SeriesCapacitor,
     Source,
     Timed,
+)
+from ied.settings.plant import Inverter, Transformer
+from ied.settings.towers import Cable, Tower, shipped
+from ied.settings.troubles import Trouble
+
+_PLACED = (
+    "source",
+    "reactor",
+    "load",
+    "series_capacitor",
+    "transformer",
+    "inverter",
+    "fault",
+    "breaker",
 )
 
 
@@ -36,13 +54,52 @@ class Scenario(Table):
     reactor: tuple[Reactor, ...] = ()
     load: tuple[Load, ...] = ()
     series_capacitor: tuple[SeriesCapacitor, ...] = ()
+    transformer: tuple[Transformer, ...] = ()
+    inverter: tuple[Inverter, ...] = ()
     fault: tuple[Fault, ...] = ()
     breaker: tuple[Breaker, ...] = ()
+    trouble: tuple[Trouble, ...] = ()
     measurement: Measurement = Field(default_factory=Measurement)
+    tower: dict[str, Tower] = Field(default_factory=dict)
+    cable: dict[str, Cable] = Field(default_factory=dict)
+    zone: tuple[Text, ...] = ()  # the lines that are protected as one; the first line by default
+
+    def __hash__(self) -> int:
+        return hash(self.model_dump_json())
 
     @property
     def protected(self) -> Line:
         return self.line[0]
+
+    @property
+    def zone_lines(self) -> list[Line]:
+        return [line for k, line in enumerate(self.line) if not k or line.name in self.zone]
+
+    @property
+    def _zone_ends(self) -> list[tuple[Line, str]]:
+        every = [(line, bus) for line in self.zone_lines for bus in (line.from_bus, line.to_bus)]
+        meeting = Counter(bus for _, bus in every)
+        return [(line, bus) for line, bus in every if meeting[bus] == 1]
+
+    @property
+    def ends(self) -> dict[str, tuple[Line, str]]:
+        """Where the zone is measured, as the line and the bus of `local`, `remote` and so on."""
+        return dict(zip(SUFFIXES, self._zone_ends, strict=False))
+
+    @property
+    def needs_frames(self) -> bool:
+        """Samples alone do not show all that happens."""
+        return bool(self.trouble) or self.measurement.clip_marked
+
+    def structure(self, data: Conductors) -> Tower | Cable | None:
+        """The scenario's own tables come before the shipped ones."""
+        for key in "tower", "cable":
+            if name := getattr(data, key):
+                found: Tower | Cable | None = getattr(self, key).get(name) or shipped()[key].get(
+                    name
+                )
+                return found
+        return None
 
     def when_s(self, event: Timed) -> float:
         return (
@@ -53,21 +110,25 @@ class Scenario(Table):
 
     @property
     def internal_faults(self) -> list[Fault]:
-        """Those on the protected line that begin before the end."""
-        name = self.protected.name
-        return [f for f in self.fault if f.line == name and self.when_s(f) < self.duration_s]
+        """Those in the zone that begin before the end."""
+        names = {line.name for line in self.zone_lines}
+        tees = {bus for line in self.zone_lines for bus in (line.from_bus, line.to_bus)}
+        tees -= {bus for _, bus in self._zone_ends}
+        inside = (fault for fault in self.fault if fault.line in names or fault.bus in tees)
+        return [fault for fault in inside if self.when_s(fault) < self.duration_s]
 
     def inception_s(self) -> float | None:
         """When the first internal fault draws current; else when anything first happens."""
         if not self.internal_faults:
             times_s = [*map(self.when_s, self.fault), *map(self.when_s, self.breaker)]
+            times_s += [transformer.time_s for transformer in self.transformer]
             return min(filter(None, times_s), default=None)
         first = min(self.internal_faults, key=self.when_s)
         energised_s = [
             self.when_s(b)
             for b in self.breaker
             if b.action == "close"
-            and b.line == first.line
+            and b.line in {line.name for line in self.zone_lines}
             and set(b.poles.upper()) & set(first.phases)
         ]
         return min(energised_s) if energised_s and not self.when_s(first) else self.when_s(first)
@@ -78,17 +139,66 @@ class Scenario(Table):
             if not 1 <= len(getattr(self, key)) <= 40:
                 raise KeyProblem(key, f"a scenario has 1 to 40 [[{key}]] tables")
         lines = {line.name: line for line in self.line}
-        buses = {bus for line in self.line for bus in (line.from_bus, line.to_bus)}
+        buses = {bus for line in self.line for bus in line.buses}
         for k, line in enumerate(self.line):
             _check_line(k, line, self.line[:k])
-        for key in "source", "reactor", "load", "series_capacitor", "fault", "breaker":
+            self._check_structures(f"line.{k}", line)
+        self._check_zone()
+        for key in *_PLACED, "trouble":
             for k, item in enumerate(getattr(self, key)):
                 _check_place(f"{key}.{k}", item, lines, buses)
                 if getattr(item, "after_s", None) is not None and not (
                     self.fault and self.fault[0].time_s is not None
                 ):
                     raise KeyProblem(f"{key}.{k}.after_s", "needs a first fault that has time_s")
+        self._check_ends()
         return self
+
+    def _check_structures(self, place: str, line: Line) -> None:
+        parts = {place: line} | {f"{place}.section.{k}": s for k, s in enumerate(line.section)}
+        for at, data in parts.items():
+            key = "tower" if data.tower else "cable"
+            if (name := getattr(data, key)) and not self.structure(data):
+                known = ", ".join(getattr(self, key) | shipped()[key])
+                raise KeyProblem(f"{at}.{key}", f"there is no [{key}.{name}]; there are {known}")
+            if name and (line.r0m_ohm_per_km or line.x0m_ohm_per_km or line.b0m_us_per_km):
+                raise KeyProblem(f"{at}.{key}", "gives the coupling itself; leave out the 0m keys")
+
+    def _check_zone(self) -> None:
+        names = [line.name for line in self.line]
+        for name in self.zone:
+            if name not in names:
+                raise KeyProblem("zone", f"must name some of {', '.join(names)}, not {name!r}")
+        joined = {self.protected.from_bus}
+        for _ in self.zone_lines:
+            for line in self.zone_lines:
+                joined |= pair if (pair := {line.from_bus, line.to_bus}) & joined else set()
+        ends = self._zone_ends
+        if len(joined) != len(self.zone_lines) + 1 or not 2 <= len(ends) <= len(SUFFIXES):
+            raise KeyProblem(
+                "zone", f"its lines must join up, with no loop and at most {len(SUFFIXES)} ends"
+            )
+        if ends[0][1] != self.protected.from_bus:
+            raise KeyProblem(
+                "zone", "the first line's `from` is the local end, so it cannot be a tee"
+            )
+
+    def _check_ends(self) -> None:
+        """What is said of an end that the zone does not have would go unused."""
+        ends, measurement = self.ends, self.measurement
+        named = {f"trouble.{k}.end": t.end for k, t in enumerate(self.trouble) if t.end != "all"}
+        if measurement.lost_voltage:
+            named["measurement.lost_voltage.end"] = measurement.lost_voltage.end
+        for key in measurement.model_fields_set:
+            if (end := key.partition("_")[0]) in SUFFIXES:
+                named[f"measurement.{key}"] = end
+        for key, end in named.items():
+            if end not in ends:
+                raise KeyProblem(key, f"there is no end {end}; the zone's are {', '.join(ends)}")
+            if key.endswith("second_ct") and len(ends[end][0].buses_at(ends[end][1])) < 2:
+                raise KeyProblem(
+                    key, "that end has one breaker; give its line from_second or to_second"
+                )
 
 
 def _check_line(k: int, line: Line, earlier: tuple[Line, ...]) -> None:
@@ -113,7 +223,7 @@ def _check_place(key: str, item: Table, lines: dict[str, Line], buses: set[str])
     if name is not None:
         if name not in lines:
             raise KeyProblem(f"{key}.line", f"must be one of {', '.join(lines)}, not {name!r}")
-        buses = {lines[name].from_bus, lines[name].to_bus}
+        buses = set(lines[name].buses)
         if isinstance(item, OnLine) and item.distance_km(lines[name]) > lines[name].total_km + 1e-9:
             raise KeyProblem(f"{key}.at_km", f"must be from 0 to {lines[name].total_km:g}")
     if bus is not None and bus not in buses:

@@ -7,14 +7,12 @@ from pathlib import Path
 from ied.errors import InputError, StrPath, file_errors
 from ied.formats.capture import write_frames
 from ied.formats.comtrade.write import Recording, line_traces, write_record
-from ied.formats.sv_frames import USUAL_ASDUS, schedule, streams_for
 from ied.formats.waveforms import Waveforms
 from ied.settings.loader import check, load
-from ied.settings.relay import RATE_MAX_HZ, RATE_MIN_HZ, Settings
+from ied.settings.relay import Settings
 from ied.settings.scenario import Scenario
-from ied.simulator.measure import Simulation
-
-START_S = 1_767_225_600  # 2026-01-01; fixed, so that a scenario always gives the same file
+from ied.simulator.frames import START_S, end_tables, frames_of
+from ied.simulator.measure import simulated
 
 
 @contextmanager
@@ -42,24 +40,16 @@ def save_record(path: Path, scenario: Scenario, waveforms: Waveforms) -> None:
 def save_capture(
     path: Path, scenario: Scenario, waveforms: Waveforms, settings: Settings | None
 ) -> None:
-    rate_hz = int(waveforms.rate_hz)
-    if rate_hz != waveforms.rate_hz or not RATE_MIN_HZ <= rate_hz <= RATE_MAX_HZ:
-        raise InputError(
-            f"{path}: Sampled Values need a whole rate from {RATE_MIN_HZ} to {RATE_MAX_HZ} Hz, "
-            f"not {waveforms.rate_hz:g}; write a .cfg instead"
-        )
-    plain = {"ied": {"frequency_hz": scenario.frequency_hz}, "local": {}, "remote": {}}
-    settings = settings or check(Settings, plain, "")
-    streams, modulus = streams_for(settings, waveforms), settings.network.smp_cnt_modulus
-    write_frames(
-        path, schedule(streams, START_S * rate_hz, rate_hz, USUAL_ASDUS.get(rate_hz, 1), modulus)
-    )
+    plain = {"ied": {"frequency_hz": scenario.frequency_hz}, **end_tables(scenario)}
+    with blame(path):
+        frames = frames_of(scenario, settings or check(Settings, plain, ""), waveforms)
+    write_frames(path, frames)
 
 
 def _solved(path: StrPath, overrides: Iterable[str]) -> tuple[Scenario, Waveforms]:
     scenario = load(Scenario, path, overrides)
     with blame(path):
-        return scenario, Simulation(scenario).sample()
+        return scenario, simulated(scenario)
 
 
 def simulate(scenario: StrPath, overrides: Iterable[str] = ()) -> Waveforms:

@@ -7,12 +7,31 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ied.formats.waveforms import channel_names
+from ied.native import CData
 from ied.settings.network import Fault, Line, OnLine, Placed, Reactor, SeriesCapacitor, Source
+from ied.settings.plant import Transformer
 from ied.settings.scenario import Scenario
-from ied.simulator.circuit import GROUND, Circuit, Nodes
-from ied.simulator.conductors import balanced, corridor_per_km, joints_km, sequence_data
+from ied.simulator.circuit import ALPHA_BETA, GROUND, Circuit, Nodes
+from ied.simulator.conductors import (
+    balanced,
+    constants_at,
+    corridor_per_km,
+    joints_km,
+    sequence_data,
+)
+from ied.simulator.constants import Constants
+from ied.simulator.fitting import TOLERANCE, fit_line
+from ied.simulator.nonlinear import Nonlinear
 
-_PHASE_ANGLES = np.radians([0, -120, 120])
+
+class FaultPath(NamedTuple):
+    """One of a fault's ways from a phase to the ground, or to other phases."""
+
+    fault: Fault
+    phases: str
+    switch: int
+    arc: CData | None
 
 
 class Switching(NamedTuple):
@@ -31,12 +50,14 @@ class Network:
         self.circuit = Circuit(step_s)
         self.closed: set[int] = set()  # before time 0
         self.switchings: list[Switching] = []
+        self.breakers: dict[tuple[str, str], list[int]] = {}  # the poles, by line and bus
+        self.paths: list[FaultPath] = []
+        self.nonlinear = Nonlinear(scenario, self.circuit)
         self._scenario = scenario
         self._omega = 2 * math.pi * scenario.frequency_hz
         self._lines = {line.name: line for line in scenario.line}
         self._buses: dict[str, Nodes] = defaultdict(self.circuit.nodes)
         self._points: dict[tuple[str, int], Nodes] = {}
-        self._breakers: dict[tuple[str, str], list[int]] = {}
         self._terminals: dict[tuple[str, str], Nodes] = {}
 
         for line in scenario.line:
@@ -44,30 +65,54 @@ class Network:
                 self._corridor([line, *(t for t in scenario.line if t.parallel_to == line.name)])
         for source in scenario.source:
             self._source(source)
+        for inverter in scenario.inverter:
+            self.nonlinear.inverter(inverter, self._buses[inverter.bus])
+        for transformer in scenario.transformer:
+            self._transformer(transformer)
         self._shunts()
         for fault in scenario.fault:
             self._fault(fault)
         self._operations()
 
-        protected = scenario.protected
-        ends = [(protected.name, bus) for bus in (protected.from_bus, protected.to_bus)]
+        # What each instrument sees, by the name of its channel. Here IA is the first CT's alone.
+        self.currents: dict[str, int] = {}
+        self.voltages: dict[str, int] = {}
         on_bus = scenario.measurement.voltages_from == "bus"
-        self.measured_branches = [branch for end in ends for branch in self._breakers[end]]
-        self.measured_nodes = [
-            node
-            for end in ends
-            for node in (self._buses[end[1]] if on_bus else self._terminals[end])
-        ]
+        for end, (line, bus) in scenario.ends.items():
+            for table, at in zip((end, f"{end}.second_ct"), line.buses_at(bus), strict=False):
+                self.currents |= zip(
+                    channel_names(table), self.breakers[line.name, at], strict=False
+                )
+            nodes = self._buses[bus] if on_bus else self._terminals[line.name, bus]
+            self.voltages |= zip(channel_names(end)[3:], nodes, strict=True)
+
+    def is_fed(self, path: FaultPath, closed: set[int]) -> bool:
+        """Whether closed breakers join each of its phases to a source."""
+        scenario, fault = self._scenario, path.fault
+        for phase in map("ABC".index, path.phases):
+            joints = [
+                {("line", line.name), ("bus", bus)}
+                for line in scenario.line
+                for bus in line.buses
+                if (poles := self.breakers.get((line.name, bus))) is None or poles[phase] in closed
+            ]
+            reached = {("line", fault.line) if fault.line else ("bus", fault.bus or "")}
+            while more := [joint for joint in joints if len(joint & reached) == 1]:
+                reached = reached.union(*more)
+            feeders = [s.bus for s in scenario.source] + [i.bus for i in scenario.inverter]
+            if not any(("bus", bus) in reached for bus in feeders):
+                return False
+        return path.switch in closed
 
     def _terminal(self, line: Line, bus: str) -> Nodes:
-        scenario = self._scenario
+        scenario, buses = self._scenario, line.buses_at(bus)
         switched = any((b.line, b.bus) == (line.name, bus) for b in scenario.breaker)
-        if not switched and line is not scenario.protected:
+        if not switched and len(buses) == 1 and (line, bus) not in scenario.ends.values():
             return self._buses[bus]
         nodes = self._terminals[line.name, bus] = self.circuit.nodes()
-        poles = list(map(self.circuit.switch, self._buses[bus], nodes))
-        self._breakers[line.name, bus] = poles
-        self.closed.update(poles)
+        for at in buses:
+            self.breakers[line.name, at] = list(map(self.circuit.switch, self._buses[at], nodes))
+            self.closed.update(self.breakers[line.name, at])
         return nodes
 
     def _corridor(self, lines: list[Line]) -> None:
@@ -76,6 +121,7 @@ class Network:
             *scenario.fault,
             *scenario.reactor,
             *scenario.load,
+            *scenario.transformer,
             *scenario.series_capacitor,
         ]
         places = {_mm(km) for line in lines for km in joints_km(line)}
@@ -95,26 +141,52 @@ class Network:
                 last = [self._terminal(line, line.to_bus)] if stop == stops[-1] else []
                 chain += [circuit.nodes() for _ in range(len(banks) + 1 - len(chain) - len(last))]
                 chain += last
-                for bank, sides in zip(banks, pairwise(chain), strict=True):
-                    self._capacitor(bank, line, *sides)
+                for bank, plates in zip(banks, pairwise(chain), strict=True):
+                    self._capacitor(bank, line, *plates)
                 arriving[stop] += chain[0]
                 leaving[stop] += chain[-1]
                 # Whatever shares a place with a capacitor lies on the side of the conductors.
                 self._points[line.name, stop] = chain[-1] if stop == stops[0] else chain[0]
 
         for start, end in pairwise(stops):
-            r, x, b = corridor_per_km(lines, (start + end) / 2e6)
-            km = (end - start) / 1e6
-            circuit.line(
-                leaving[start], arriving[end], km, r, x / self._omega, b * 1e-6 / self._omega
+            km, middle_km, sides = (
+                (end - start) / 1e6,
+                (start + end) / 2e6,
+                (leaving[start], arriving[end]),
             )
+            if constants := constants_at(scenario, lines, middle_km):
+                self._fitted(*sides, km, constants)
+            else:
+                r, x, b = corridor_per_km(scenario, lines, middle_km)
+                circuit.line(*sides, km, r, x / self._omega, b * 1e-6 / self._omega)
+
+    def _fitted(self, start: Nodes, end: Nodes, km: float, constants: Constants) -> None:
+        circuit = self.circuit
+        steps = km / constants.fastest_km_per_s / circuit.step_s
+        if steps < 1:
+            r, x, b = constants.at(self._scenario.frequency_hz) * km
+            circuit.pi(start, end, r, x / self._omega, b * 1e-6 / self._omega)
+            return
+        pieces = 1
+        while (
+            fit := fit_line(constants, km / pieces, circuit.step_s)
+        ).error > TOLERANCE and steps >= 4 * pieces:
+            pieces *= 2
+        for sides in pairwise(
+            [start, *(circuit.nodes(len(start)) for _ in range(pieces - 1)), end]
+        ):
+            circuit.fitted_line(*sides, fit)
 
     def _capacitor(self, bank: SeriesCapacitor, line: Line, start: Nodes, end: Nodes) -> None:
         x_ohm = (
             bank.x_ohm
-            or (bank.compensation_pu or 0) * line.total_km * sequence_data(line)["x1_ohm_per_km"]
+            or (bank.compensation_pu or 0)
+            * line.total_km
+            * sequence_data(self._scenario, line)["x1_ohm_per_km"]
         )
         self.circuit.capacitor(start, end, np.eye(3) / (self._omega * x_ohm))
+        if bank.varistor_pu:
+            self.nonlinear.varistor(bank, x_ohm, start, end)
         if bank.bypass_s is not None:
             for a, b in zip(start, end, strict=True):
                 # A real bypass has a damping reactor; half an ohm stands in for it.
@@ -129,8 +201,14 @@ class Network:
             None,
             balanced(z1.real, z0.real),
             balanced(z1.imag, z0.imag) / self._omega,
-            emf=peak_v * np.column_stack([np.cos(_PHASE_ANGLES), -np.sin(_PHASE_ANGLES)]),
+            emf=peak_v * ALPHA_BETA,
         )
+
+    def _transformer(self, transformer: Transformer) -> None:
+        terminals = self.circuit.nodes()
+        for pole in map(self.circuit.switch, self._at(transformer), terminals):
+            self._move(transformer.time_s, pole, closes=True)
+        self.nonlinear.transformer(transformer, terminals)
 
     def _at(self, item: Placed) -> Nodes:
         if item.line is None:
@@ -159,14 +237,23 @@ class Network:
             self.closed.discard(switch)
 
     def _fault(self, fault: Fault) -> None:
-        nodes = [self._at(fault)["ABC".index(phase)] for phase in fault.phases]
+        circuit, ohm, phases = self.circuit, fault.resistance_ohm, fault.phases
+        at = dict(zip("ABC", self._at(fault), strict=True))
         if "G" in fault.type:
-            star, ohm = GROUND, fault.resistance_ohm
-        else:  # the resistance is that between any two of the phases
-            star, ohm = self.circuit.nodes(1)[0], fault.resistance_ohm / 2
+            ways = [(phase, GROUND, ohm) for phase in phases]
+        elif not fault.transient:  # the resistance is that between any two of the phases
+            [star] = circuit.nodes(1)
+            ways = [(phase, star, ohm / 2) for phase in phases]
+        elif len(phases) == 2:
+            ways = [(phases, at[phases[1]], ohm)]
+        else:  # arcs burn between conductors, so the star becomes its delta
+            ways = [(pair, at[pair[1]], 1.5 * ohm) for pair in ("AB", "BC", "CA")]
         start_s = self._scenario.when_s(fault)
-        for node in nodes:
-            switch = self.circuit.switch(node, star, ohm)
+        for way, end, way_ohm in ways:
+            root = circuit.nodes(1)[0] if fault.transient else end
+            arc = self.nonlinear.arc(fault, root, end) if fault.transient else None
+            switch = circuit.switch(at[way[0]], root, way_ohm)
+            self.paths.append(FaultPath(fault, way, switch, arc))
             self._move(start_s, switch, closes=True)
             if fault.duration_s is not None:
                 self._move(start_s + fault.duration_s, switch, closes=False)
@@ -175,7 +262,7 @@ class Network:
         seen: set[int] = set()
         for operation in sorted(self._scenario.breaker, key=self._scenario.when_s):
             for pole in set(operation.poles.upper()):
-                switch = self._breakers[operation.line, operation.bus]["ABC".index(pole)]
+                switch = self.breakers[operation.line, operation.bus]["ABC".index(pole)]
                 if switch not in seen and operation.action == "close":
                     self.closed.discard(switch)  # it can only close if it starts open
                 seen.add(switch)
@@ -187,5 +274,5 @@ def reactor_mvar(scenario: Scenario, reactor: Reactor) -> float:
     if reactor.mvar:
         return reactor.mvar
     line = next(line for line in scenario.line if line.name == reactor.line)
-    siemens = sequence_data(line)["b1_us_per_km"] * 1e-6 * line.total_km
+    siemens = sequence_data(scenario, line)["b1_us_per_km"] * 1e-6 * line.total_km
     return (reactor.compensation_pu or 0) * siemens * scenario.source[0].voltage_kv ** 2

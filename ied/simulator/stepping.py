@@ -1,14 +1,19 @@
-"""The simulator's inner loops, which are in C."""
+"""The simulator's inner loop, which is in C, and the steady state from which it starts."""
+
+import cmath
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ied.errors import InputError
 from ied.formats.waveforms import Floats
-from ied.native import CData, ffi, lib
+from ied.native import CData, Pool, ffi, lib
+from ied.simulator.circuit import Circuit
+from ied.simulator.constants import Complexes
+from ied.simulator.fitting import Filter
+from ied.simulator.nonlinear import Nonlinear
 
-
-def _doubles(array: Floats) -> CData:
-    return ffi.from_buffer("double[]", array)
+_LOAD_FLOW_ROUNDS = 200
 
 
 def _interpolation(delays: Floats) -> tuple[NDArray[np.int32], Floats]:
@@ -26,32 +31,65 @@ def _interpolation(delays: Floats) -> tuple[NDArray[np.int32], Floats]:
 
 
 class Stepper:
-    """result = matrix @ [states, sources], where each state is an earlier result, delayed."""
+    """result = matrix @ [states, sources, driven], where a state is an earlier result."""
 
-    def __init__(self, delays: Floats, sources: Floats, probes: int) -> None:
-        self._delay, self._taps = _interpolation(delays)
-        self._sources = np.ascontiguousarray(sources)
-        self.probes = np.empty((len(sources), probes))
-        self._results = len(delays) + probes
+    def __init__(self, circuit: Circuit, nonlinear: Nonlinear, sources: int, probes: int) -> None:
+        self._delay, self._taps = _interpolation(np.array(circuit.delays, float))
+        self._states = states = len(self._delay)
+        self._results, self._driven = states + probes, states + sources
         rows = -(-self._results // lib.TRANSIENT_BLOCK) * lib.TRANSIENT_BLOCK
         self._history = np.zeros((1 << int(self._delay.max() + 4).bit_length(), rows))
-        self._column = np.zeros(len(delays) + sources.shape[1])
-        self._matrix = np.zeros((len(self._column), rows))
+        self._matrix = np.zeros((self._driven + circuit.driven, rows))
+        self._pool = pool = Pool()
+        self._filters = [
+            (first, f, np.zeros((len(f.direct), _order(f)))) for first, f in circuit.filters
+        ]
+        self._ports, self._inverters = (
+            pool.new(
+                kind,
+                [
+                    {"row": at.result, "column": self._driven + at.driven, **rest}
+                    for at, rest in parts
+                ],
+            )
+            for kind, parts in (
+                ("struct nonlinear_port[]", nonlinear.ports),
+                ("struct inverter[]", nonlinear.inverters),
+            )
+        )
         self._network = ffi.new(
             "struct transient *",
             {
-                "states": len(delays),
-                "sources": sources.shape[1],
+                "states": states,
+                "sources": sources,
                 "probes": probes,
                 "rows": rows,
-                "matrix": _doubles(self._matrix),
-                "delay": ffi.from_buffer("int32_t[]", self._delay),
-                "taps": _doubles(self._taps),
-                "history": _doubles(self._history),
+                "matrix": pool.view("double[]", self._matrix),
+                "delay": pool.view("int32_t[]", self._delay),
+                "taps": pool.view("double[]", self._taps),
+                "history": pool.view("double[]", self._history),
                 "depth": len(self._history),
-                "column": _doubles(self._column),
+                "column": pool.new("double[]", len(self._matrix)),
+                "filters": pool.new(
+                    "struct state_filter[]", [self._filter(*f) for f in self._filters]
+                ),
+                "filter_count": len(self._filters),
+                "ports": self._ports,
+                "port_count": len(self._ports),
+                "inverters": self._inverters,
+                "inverter_count": len(self._inverters),
             },
         )
+
+    def _filter(self, first: int, of: Filter, memory: Floats) -> list[CData]:
+        width, order = memory.shape
+        poles, residues = np.zeros(order), np.zeros((width, width, order))
+        poles[: len(of.poles)], residues[..., : len(of.poles)] = (
+            of.poles,
+            of.residues.transpose(1, 2, 0),
+        )
+        arrays = np.ascontiguousarray(of.direct), residues, poles, memory
+        return [first, width, order, *(self._pool.view("double[]", array) for array in arrays)]
 
     def switch_to(self, matrix: Floats) -> None:
         self._matrix[:, : self._results] = matrix.T
@@ -61,30 +99,71 @@ class Stepper:
         self._used = np.concatenate(used).astype(np.int32)
         self._network.used = ffi.from_buffer("int32_t[]", self._used)
 
-    def settle(self, source_phasors: NDArray[np.complex128], radians_per_step: float) -> None:
-        """Fills the past with the steady state of these very equations, so nothing rings."""
-        states, turn = len(self._delay), np.exp(-1j * radians_per_step)
-        lag = turn**self._delay * (self._taps @ turn ** np.arange(lib.TRANSIENT_TAPS))
-        feedback, driven = self._matrix[:states].T * lag, source_phasors @ self._matrix[states:]
-        phasors = feedback @ np.linalg.solve(np.eye(states) - feedback[:states], driven[:states])
-        steps_back = np.arange(len(self._history), 0, -1)
-        self._history[:] = np.outer(turn**steps_back, phasors + driven).real
+    def settle(self, source_phasors: Complexes, radians_per_step: float) -> Complexes:
+        """Fills the past with the steady state of these very equations, so nothing rings.
+
+        Returns the probes' phasors.
+        """
+        states, back = self._states, cmath.rect(1, -radians_per_step)
+        lag = back**self._delay * (self._taps @ back ** np.arange(lib.TRANSIENT_TAPS))
+        feedback = self._matrix[:states].T.astype(np.complex128)
+        for first, of, memory in self._filters:
+            feedback[:, first : first + len(memory)] @= of.response(1 / back)
+        feedback *= lag
+        emfs = [inverter.column + k for inverter in self._inverters for k in range(2)]
+        driven = np.vstack(
+            [source_phasors @ self._matrix[states : self._driven], self._matrix[emfs]]
+        ).T
+        loop = np.linalg.solve(np.eye(states) - feedback[:states], driven[:states])
+        responses = feedback @ loop + driven
+        phasors = responses @ np.r_[1, self._load_flow(responses)]
+
+        self._history[:] = np.outer(back ** np.arange(len(self._history), 0, -1), phasors).real
+        for first, of, memory in self._filters:
+            inputs = (phasors[:states] * lag)[first : first + len(memory)]
+            memory[:, : len(of.poles)] = np.outer(inputs, 1 / (1 / back - of.poles)).real
+        for port in self._ports:
+            if port.curve:  # a core that is in service has lost its remanence
+                port.curve.offset *= max(0, 1 - 2 * abs(phasors[port.row]) / port.curve.x[1])
+        return np.asarray(phasors[states : self._results])
+
+    def _load_flow(self, responses: Complexes) -> Complexes:
+        """The inverters' EMFs, with which each gives its active current. Starts their controls."""
+        if not len(inverters := self._inverters):
+            return np.zeros(0, np.complex128)
+        voltages = responses[[inverter.row + k for inverter in inverters for k in range(2)]]
+        drops = np.array([inverter.impedance * inverter.active for inverter in inverters])
+        # An EMF is its own terminal's voltage plus the drop, so only the drop's angle is unknown.
+        solving = np.linalg.inv(np.eye(len(voltages)) - voltages[:, 1:])
+        angles = np.zeros(len(inverters), np.complex128)
+        for _ in range(_LOAD_FLOW_ROUNDS):
+            wanted = np.outer(drops * angles, [1, -1j]).ravel()
+            emfs = solving @ (voltages[:, 0] + wanted)
+            alpha, beta = (emfs - wanted).reshape(-1, 2).T
+            positive, negative = (alpha + 1j * beta) / 2, np.conj(alpha - 1j * beta) / 2
+            angles, before = np.exp(1j * np.angle(positive)), angles
+            if np.abs(angles - before).max() < 1e-10 and np.abs(positive).max() < 2:
+                for inverter, *start in zip(inverters, positive, negative, angles, strict=True):
+                    inverter.positive, inverter.negative, inverter.angle = map(complex, start)
+                return np.asarray(emfs)
+        raise InputError(
+            "inverter: there is no steady state at time 0; each needs a source that is connected, "
+            "and strong enough to take its current"
+        )
 
     def run(
-        self, first: int, stop: int, watched: NDArray[np.bool_]
+        self, sources: Floats, probes: Floats, watched: NDArray[np.bool_]
     ) -> tuple[int, NDArray[np.bool_]]:
-        """The step that is next, and the watched probes that would pass zero in it."""
-        flags = ffi.from_buffer("uint8_t[]", watched)
-        step = lib.transient_run(
-            self._network, first, stop, _doubles(self._sources), _doubles(self.probes), flags
+        """Fills `probes`. Gives the steps taken, and the watched probes that pass zero next."""
+        rows = (ffi.from_buffer("double[]", array) for array in (sources, probes))
+        done = lib.transient_run(
+            self._network, len(probes), *rows, ffi.from_buffer("uint8_t[]", watched)
         )
-        if step == stop:
-            return step, np.zeros_like(watched)
-        before = self._history[(step - 1) % len(self._history), len(self._delay) : self._results]
-        return step, watched & (self.probes[step] * before <= 0)
+        if done == len(probes):
+            return done, np.zeros_like(watched)
+        before = self._history[(self._network.step - 1) % len(self._history)]
+        return done, watched & (probes[done] * before[self._states : self._results] <= 0)
 
 
-def saturate(current_a: Floats, flux: float, flux_per_ampere: float, excitation_a: float) -> Floats:
-    result = current_a.copy()
-    lib.core_run((flux, flux_per_ampere, excitation_a), _doubles(result), len(result))
-    return result
+def _order(of: Filter) -> int:
+    return int(-(-len(of.poles) // lib.FILTER_LANES) * lib.FILTER_LANES)

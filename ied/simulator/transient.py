@@ -1,30 +1,20 @@
-"""Steps a scenario's network through time."""
+"""Steps a scenario's network through time, a block at a time."""
 
 import cmath
+import heapq
 import math
-from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ied.errors import InputError
 from ied.formats.waveforms import Floats
+from ied.native import lib
 from ied.settings.scenario import Scenario
+from ied.simulator.constants import Complexes
 from ied.simulator.network import Network
 from ied.simulator.stepping import Stepper
 
 STEP_MAX_S = 1 / 92_160  # a wave runs about 3 km in it
-STEP_LIMIT = 8_000_000
-_TO_COLUMNS = [0, 1, 2, 6, 7, 8, 3, 4, 5, 9, 10, 11]  # from all currents, then all voltages
-
-
-@dataclass(frozen=True)
-class Transient:
-    """What the line carries, before any instrument sees it."""
-
-    step_s: float
-    lead: int  # the steps before time 0
-    values: Floats  # a row for each of the twelve channels
 
 
 def step_for(scenario: Scenario) -> float:
@@ -38,7 +28,7 @@ def step_for(scenario: Scenario) -> float:
     return period_s / math.ceil(period_s / longest_s - 1e-9)
 
 
-def _source_phasors(scenario: Scenario, times_s: Floats) -> NDArray[np.complex128]:
+def _source_phasors(scenario: Scenario, times_s: Floats) -> Complexes:
     """Each source's phase A as a turning unit vector."""
     steady = np.exp(2j * math.pi * (scenario.frequency_hz + scenario.frequency_offset_hz) * times_s)
     phasors = np.empty((len(times_s), len(scenario.source)), np.complex128)
@@ -51,46 +41,101 @@ def _source_phasors(scenario: Scenario, times_s: Floats) -> NDArray[np.complex12
     return phasors
 
 
-def solve(scenario: Scenario, before_s: float, after_s: float) -> Transient:
-    """From `before_s` ahead of time 0, in steady state, to `after_s` past the duration."""
-    step_s = step_for(scenario)
-    lead = math.ceil(before_s / step_s)
-    steps = lead + math.ceil((scenario.duration_s + after_s) / step_s) + 2
-    if steps > STEP_LIMIT:
-        raise InputError(
-            f"duration_s: needs {steps} steps of {step_s * 1e6:.3g} µs; the limit is {STEP_LIMIT}"
+class Transient:
+    """What the line carries, before any instrument sees it. It starts in steady state."""
+
+    def __init__(self, scenario: Scenario, before_s: float) -> None:
+        self.step_s = step_for(scenario)
+        self.first_step = -math.ceil(before_s / self.step_s)  # step 0 is at time 0
+        self.step = self.first_step  # the next
+        self.faulted_s: list[tuple[float, float]] = []  # when a source feeds a fault in the zone
+        self._scenario, self._inside = scenario, scenario.internal_faults
+        self._network = network = Network(scenario, self.step_s)
+        self.channels = (*network.currents, *network.voltages)
+        self._equations = network.circuit.assemble()
+        opening = {move.switch for move in network.switchings if not move.closes}
+        self._unmeasured = sorted(
+            opening.union(*network.breakers.values()) - {*network.currents.values()}
         )
-    network = Network(scenario, step_s)
-    equations = network.circuit.assemble()
-    opening = sorted({move.switch for move in network.switchings if not move.closes})
-    probed = np.array(opening + network.measured_branches)
+        self._probed = [*self._unmeasured, *network.currents.values()]
+        self._watched = np.zeros(len(self._unmeasured) + len(self.channels), np.bool_)
+        self._stepper = Stepper(
+            network.circuit, network.nonlinear, 2 * len(scenario.source), len(self._watched)
+        )
+        # The integration rule spreads a switching over the step that ends on it.
+        self._moves = sorted(
+            (int(m.time_s / self.step_s + 1 - 1e-9), m.closes, m.switch) for m in network.switchings
+        )
+        self._closed = set(network.closed)
+        self._switch()
+        self.radians_per_step = (
+            2 * math.pi * (scenario.frequency_hz + scenario.frequency_offset_hz) * self.step_s
+        )
+        sources = np.outer(self._turning(1), [1, -1j]).ravel()
+        # Of the channels, at the first step.
+        self.phasors = self._stepper.settle(sources, self.radians_per_step)[len(self._unmeasured) :]
 
-    turning = _source_phasors(scenario, np.arange(-lead, steps - lead, dtype=np.float64) * step_s)
-    stepper = Stepper(
-        np.array(network.circuit.delays, float), turning.view(np.float64), len(probed) + 6
-    )
-    closed = set(network.closed)
-    stepper.switch_to(equations.solve(closed, probed, network.measured_nodes))
-    hz = scenario.frequency_hz + scenario.frequency_offset_hz
-    stepper.settle(np.outer(turning[0], [1, -1j]).ravel(), 2 * math.pi * hz * step_s)
+    def _turning(self, count: int) -> Complexes:
+        steps = np.arange(self.step, self.step + count, dtype=np.float64)
+        return _source_phasors(self._scenario, steps * self.step_s)
 
-    # The integration rule spreads a switching over the step that ends on it.
-    moves = sorted(
-        (lead + int(m.time_s / step_s + 1 - 1e-9), m.closes, m.switch) for m in network.switchings
-    )
-    watched = np.zeros(len(probed) + 6, np.bool_)
-    step = 0
-    while step < steps:
-        before = set(closed)
-        step, at_zero = stepper.run(step, min(moves[0][0], steps) if moves else steps, watched)
-        closed -= set(probed[at_zero[: len(probed)]].tolist())
-        watched &= ~at_zero
-        while moves and moves[0][0] <= step:
-            _, closes, switch = moves.pop(0)
-            if closes:
-                closed.add(switch)
-            if switch in opening:
-                watched[opening.index(switch)] = not closes
-        if closed != before:
-            stepper.switch_to(equations.solve(closed, probed, network.measured_nodes))
-    return Transient(step_s, lead, stepper.probes[:, len(opening) :].T[_TO_COLUMNS])
+    def _switch(self) -> None:
+        voltages = list(self._network.voltages.values())
+        self._stepper.switch_to(
+            self._equations.solve(self._closed, np.array(self._probed), voltages)
+        )
+
+    def _feed_faults(self) -> None:
+        faulted = False
+        for path in self._network.paths:
+            fed = self._network.is_fed(path, self._closed)
+            if path.arc:
+                path.arc.fed = fed
+            gone = path.arc and path.arc.state == lib.ARC_GONE
+            faulted |= fed and not gone and path.fault in self._inside
+        now_s, spans = self.step * self.step_s, self.faulted_s
+        if spans and spans[-1][1] == math.inf:
+            spans[-1] = spans[-1][0], math.inf if faulted else now_s
+        elif faulted:
+            spans.append((now_s, math.inf))
+
+    def operate(
+        self, line: str, bus: str, closes: bool, poles: str = "ABC", after_s: float = 0
+    ) -> None:
+        """A pole that is to open does so at the first zero of its current from then on."""
+        if (line, bus) not in self._network.breakers:
+            raise InputError(f"line {line!r} has no breaker at bus {bus!r}")
+        for pole in poles:
+            switch = self._network.breakers[line, bus]["ABC".index(pole)]
+            heapq.heappush(self._moves, (self.step + round(after_s / self.step_s), closes, switch))
+
+    def closed_poles(self, line: str, bus: str) -> str:
+        poles = zip("ABC", self._network.breakers[line, bus], strict=True)
+        return "".join(pole for pole, switch in poles if switch in self._closed)
+
+    def advance(self, count: int) -> Floats:
+        """The next steps, as a row for each of `channels`."""
+        sources, probes = (
+            self._turning(count).view(np.float64),
+            np.empty((count, len(self._watched))),
+        )
+        first, stop, moves = self.step, self.step + count, self._moves
+        while self.step < stop:
+            # Nothing moves before time 0, and an arc that is there from the start strikes then.
+            until = 0 if self.step < 0 else moves[0][0] if moves else stop
+            rows, before = slice(self.step - first, min(until, stop) - first), set(self._closed)
+            done, at_zero = self._stepper.run(sources[rows], probes[rows], self._watched)
+            self.step += done
+            self._closed -= {self._probed[k] for k in np.flatnonzero(at_zero)}
+            self._watched &= ~at_zero
+            while moves and moves[0][0] <= self.step:
+                _, closes, switch = heapq.heappop(moves)
+                if closes:
+                    self._closed.add(switch)
+                if switch in self._probed:
+                    self._watched[self._probed.index(switch)] = not closes
+            if self._closed != before:
+                self._switch()
+            if self._closed != before or self.step == 0:
+                self._feed_faults()
+        return np.ascontiguousarray(probes[:, len(self._unmeasured) :].T)

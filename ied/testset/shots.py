@@ -17,7 +17,7 @@ from ied.settings.relay import Settings
 from ied.settings.scenario import Scenario
 from ied.settings.states import States
 from ied.simulator.files import blame
-from ied.simulator.measure import Simulation
+from ied.simulator.measure import simulated
 
 _ONSET_FRAMES = 100_000  # of a capture that is played as it is
 
@@ -33,7 +33,7 @@ class Shot:
 
 def scenario_shot(name: str, scenario: Scenario, settings: Settings, lead_in_s: float) -> Shot:
     with blame(name):
-        waveforms = Simulation(scenario, lead_in_s, settings.rate_hz).sample(settings.rate_hz)
+        waveforms = simulated(scenario, settings.rate_hz, lead_in_s)
     found_hz, set_hz = scenario.frequency_hz, settings.ied.frequency_hz
     warnings = [f"{name}: a {found_hz} Hz network, but the relay is set for {set_hz} Hz"]
     expect_trip = bool(scenario.internal_faults)

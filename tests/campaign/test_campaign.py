@@ -3,8 +3,9 @@ import csv
 import pytest
 
 from ied.campaign.cases import Plan
-from ied.campaign.results import figures, shortfalls
-from ied.campaign.runner import run_cases, select
+from ied.campaign.results import Results, figures, shortfalls
+from ied.campaign.runner import select
+from tests.support.campaigns import results_of
 from ied.campaign.verdicts import by_direction
 from ied.testset import example
 from tests.support.files import CONFIG, ied_command, json_lines
@@ -81,7 +82,11 @@ def test_phases_are_pooled_as_in_the_thesis():
         {"outcome": "ok", "phase_mean_ms": 1, "phases_timed": 3},
         {"outcome": "missed_trip", "phase_mean_ms": None, "phases_timed": 0},
     ]
-    assert figures(rows)["phase_mean_ms"] == 2
+    results = Results(Plan(CONFIG / "campaigns/pott.toml"), 3)
+    for row in rows:
+        for _ in results.plan.campaign.variant:
+            results.add({"case": 1, **row})
+    assert figures(next(iter(results.variants.values())))["phase_mean_ms"] == 2
 
 
 def test_with_no_fault_any_direction_is_wrong():
@@ -103,7 +108,7 @@ SHIPPED = [p for p in sorted((CONFIG / "campaigns").glob("*.toml")) if "location
 def test_a_slice_of_each_shipped_campaign_holds(path):
     plan = Plan(path, None)
     numbers = select(plan, limit=2 if "thesis" in path.name else 15)
-    rows = [row for rows in run_cases(plan, numbers, 1) for row in rows]
-    assert len(rows) == len(numbers) * len(plan.campaign.variant) > 0
+    results = results_of(plan, numbers)
+    assert {len(rows) for rows in results.variants.values()} == {len(numbers)}
     # A mean needs the whole campaign; a count of failures does not.
-    assert [text for text in shortfalls(plan.campaign, rows) if "mean_ms" not in text] == []
+    assert [text for text in shortfalls(results) if "mean_ms" not in text] == []

@@ -8,7 +8,8 @@ import tomli_w
 
 from ied.campaign.cases import Plan
 from ied.campaign.results import shortfalls
-from ied.campaign.runner import run_cases, select
+from ied.campaign.runner import select
+from tests.support.campaigns import results_of
 from ied.errors import InputError
 from ied.formats.waveforms import Waveforms
 from ied.location.calibration import load_calibration
@@ -172,6 +173,7 @@ def test_without_line_data(tmp_path):
 )
 def test_a_part_of_each_campaign(name, family, limit):
     plan = Plan(CONFIG / f"campaigns/location_{name}.toml", 11)
-    rows = [row for rows in run_cases(plan, select(plan, family, limit), 1) for row in rows]
-    assert sum(row["error_percent"] is not None for row in rows) > 0.9 * len(rows)
-    assert not list(shortfalls(plan.campaign, rows))
+    results = results_of(plan, select(plan, family, limit))
+    rows = np.concatenate(list(results.variants.values()))
+    assert np.isfinite(rows["error_percent"]).mean() > 0.9
+    assert not list(shortfalls(results))

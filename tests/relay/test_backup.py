@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from ied.campaign.judge import run_relay
+from ied.campaign.relays import run_relay
 from ied.settings.line import sequences
 from tests.support.bus import Run, frames_of, make_settings, streams, without
 from tests.support.power import (

@@ -5,7 +5,8 @@ import pytest
 
 import ied
 from ied.campaign.cases import Plan
-from ied.campaign.judge import attempts, run_relay
+from ied.campaign.judge import attempts
+from ied.campaign.relays import run_relay
 from ied.formats.comtrade.write import Recording, line_traces, write_record
 from tests.support.bus import Run, during, frames_of, make_settings, streams, without
 from tests.support.files import CONFIG, sample

@@ -3,7 +3,7 @@
 import pytest
 
 import ied
-from ied.campaign.judge import run_pair, run_relay
+from ied.campaign.relays import run_pair, run_relay
 from ied.settings.network import FAULT_TYPES
 from tests.support.bus import make_settings
 from tests.support.files import sample

@@ -5,12 +5,12 @@ import math
 
 import numpy as np
 
-from ied.campaign.judge import run_relay
+from ied.campaign.relays import run_relay
 from ied.formats.waveforms import Waveforms
 from ied.settings.loader import load
 from ied.settings.network import SEQUENCE_KEYS
 from ied.settings.scenario import Scenario
-from ied.simulator.measure import Simulation
+from ied.simulator.measure import simulated
 from tests.support.bus import SHIFTS, make_settings
 from tests.support.files import CONFIG
 
@@ -35,7 +35,7 @@ def relay_for(network, with_line=True, two_ended=True, **keys):
 
 
 def simulate(network):
-    return Simulation(network).sample()
+    return simulated(network)
 
 
 def events_of(network, name=None, **keys):
