@@ -3,9 +3,11 @@
 import copy
 import json
 import math
+import tomllib
 import zlib
 from bisect import bisect_right
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from functools import lru_cache
@@ -18,7 +20,8 @@ import numpy as np
 from ied.campaign.draws import Draws, is_draw
 from ied.errors import InputError
 from ied.settings.campaign import CASE_LIMIT, Campaign, Family, Variant
-from ied.settings.loader import check, load, put, read_toml
+from ied.settings.fields import Untyped
+from ied.settings.loader import check, load, parse_override, put, read_toml
 from ied.settings.network import SEQUENCE_KEYS
 from ied.settings.relay import Settings
 from ied.settings.scenario import Scenario
@@ -36,6 +39,15 @@ def flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str,
             yield from flattened(value, f"{prefix}{key}.")
         else:
             yield f"{prefix}{key}", value
+
+
+def _override(text: str) -> tuple[str, Any]:
+    """Typed as in the file, if it can be."""
+    key, value = parse_override(text)
+    if isinstance(value, Untyped):
+        with suppress(ValueError):
+            return key, tomllib.loads(f"value = {value}")["value"]
+    return key, str(value) if isinstance(value, str) else value
 
 
 @dataclass
@@ -86,8 +98,10 @@ class Case:
 class Plan:
     """Cases are numbered from 1. Each depends only on the seed, its family and its place there."""
 
-    def __init__(self, path: Path, seed: int | None = None) -> None:
+    def __init__(self, path: Path, seed: int | None = None, overrides: Iterable[str] = ()) -> None:
+        """Each override is "key=value", and comes after all that the file sets."""
         self.path, self.campaign = path, load(Campaign, path)
+        self.overrides = list(flattened(dict(map(_override, overrides))))
         self.seed = self.campaign.seed if seed is None else seed
         sizes = [f.cases * math.prod(map(len, f.sweep.values())) for f in self.campaign.family]
         self.starts = [1, *(1 + total for total in accumulate(sizes))]
@@ -135,7 +149,12 @@ class Plan:
         for key, values in reversed(family.sweep.items()):
             point, which = divmod(point, len(values))
             swept.append((key, {"choice": [values[which]]}))
-        steps = [*flattened(self.campaign.set), *flattened(family.set), *reversed(swept)]
+        steps = [
+            *flattened(self.campaign.set),
+            *flattened(family.set),
+            *reversed(swept),
+            *self.overrides,
+        ]
         assignments = list(self._resolve(case, steps, draws, 0))
         files = [value for key, value in assignments if key == "scenario"]
         if not files:
@@ -146,6 +165,7 @@ class Plan:
                 _assign(case, key, value)
             except InputError as error:
                 raise InputError(f"{case.source}: {error}") from None
+        case.document = {key: value for key, value in case.document.items() if value is not False}
         if troubles := case.document.get("trouble"):
             case.varied["troubles"] = json.dumps(troubles, default=str)
         return case

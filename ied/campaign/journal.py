@@ -36,10 +36,10 @@ def _texts(value: object) -> Iterator[str]:
 
 def fingerprint(plan: Plan, *options: object) -> str:
     """Of all that results depend on: the campaign, the files that it names, and our code."""
-    digest = hashlib.sha256(repr((plan.seed, plan.campaign, options)).encode())
+    digest = hashlib.sha256(repr((plan.seed, plan.campaign, plan.overrides, options)).encode())
     named = {
         plan.path.parent / part
-        for text in _texts(plan.campaign.model_dump())
+        for text in _texts([plan.campaign.model_dump(), plan.overrides])
         for part in (text, text.rpartition(":")[0])
     }
     package = Path(ied.__file__).parent
@@ -136,9 +136,7 @@ def journal(
                     if not (p := directory / f"cases-unfinished-{k}.csv").exists()
                 )
                 path.rename(aside)
-                tell(
-                    f"Starting afresh: the stopped run was another. Its rows are in {aside}"
-                )
+                tell(f"Starting afresh: the stopped run was another. Its rows are in {aside}")
             opened = stack.enter_context(
                 closing(Journal(path, variants if before == run else None))
             )

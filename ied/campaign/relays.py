@@ -33,10 +33,18 @@ def line_for(
     return SampledLine(settings, waveforms)
 
 
+def _since(start_s: int, event: Event) -> float:
+    return round(datetime.fromisoformat(event["timestamp"]).timestamp() - start_s, 6)
+
+
 def _by_bus_time(events: list[Event]) -> list[Event]:
     """A relay tells the time by its counters, which may be the very thing that is wrong."""
-    moments = (datetime.fromisoformat(event["timestamp"]).timestamp() for event in events)
-    return [e | {"time_s": round(s - START_S, 6)} for e, s in zip(events, moments, strict=True)]
+    return [event | {"time_s": _since(START_S, event)} for event in events]
+
+
+def _timed(events: list[Event]) -> list[Event]:
+    """What a timer causes belongs to no sample, and so has only its time stamp."""
+    return [e if "time_s" in e else e | {"time_s": _since(0, e)} for e in events]
 
 
 def run_relay(settings: Settings, waveforms: Waveforms) -> list[Event]:
@@ -85,9 +93,9 @@ def run_case(
     if pair_delay_ms is None:
         line = line_for(scenario, settings, waveforms)
         events = list(Session(line).decisions())
-        return _by_bus_time(events) if isinstance(line, FramedLine) else events
+        return _by_bus_time(events) if isinstance(line, FramedLine) else _timed(events)
     if not scenario.needs_frames and waveforms.values.shape[1] == len(COLUMNS):
-        return run_pair(settings, waveforms, pair_delay_ms)
+        return _timed(run_pair(settings, waveforms, pair_delay_ms))
     if not settings.remote:
         raise settings.refusal("remote", "a pair of relays on these frames needs the table")
     return _by_bus_time(_run_pair_on_bus(_framed(scenario, settings, waveforms), pair_delay_ms))

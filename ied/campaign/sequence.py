@@ -46,7 +46,7 @@ def by_sequence(
 ) -> Verdict:
     """`first` judges the first fault, and `faulted_s` says when a fault in the zone was fed."""
     second_s = faulted_s[1][0] if faulted_s[1:] else math.inf
-    verdict = first([e for e in events if e.get("time_s", 0) < second_s])
+    verdict = first([e for e in events if e["time_s"] < second_s])
     trips = [event for event in events if event["event"] == "trip"]
     unfounded = [
         trip

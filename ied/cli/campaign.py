@@ -69,9 +69,7 @@ def _search(
         if as_json:
             emit("found", **row, path=str(path), files=str(stem))
         else:
-            say(
-                f"{path}: {row['outcome']} of {variant.name}, near case {case.number}"
-            )
+            say(f"{path}: {row['outcome']} of {variant.name}, near case {case.number}")
     return found
 
 
@@ -84,9 +82,8 @@ def _show_summary(results: "Results") -> None:
     for variant, rows in results.variants.items():
         if len(numbers := failures(rows)["case"]):
             shown = " ".join(map(str, numbers[:_FAILURES_SHOWN]))
-            say(
-                f"{variant} got wrong, for --case: {shown}{' ...' * (len(numbers) > _FAILURES_SHOWN)}"
-            )
+            more = " ..." * (len(numbers) > _FAILURES_SHOWN)
+            say(f"{variant} got wrong, for --case: {shown}{more}")
 
 
 def command(
@@ -99,6 +96,10 @@ def command(
         str, typer.Option(help="Run only the families of this name or pattern.")
     ] = "*",
     variant: Annotated[str, typer.Option(help="Likewise for the variants.")] = "*",
+    overrides: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="For every case. May be repeated."),
+    ] = None,
     limit: Annotated[int | None, typer.Option(min=1, help="Run this many cases a family.")] = None,
     case: Annotated[int | None, typer.Option(help="Rerun this one case, and save it.")] = None,
     jobs: Annotated[
@@ -122,7 +123,7 @@ def command(
 
     if scheduler and jobs:
         raise InputError("--jobs is for this machine; with --scheduler the cluster's workers count")
-    plan, started_s = Plan(campaign, seed), time.monotonic()
+    plan, started_s = Plan(campaign, seed, overrides or ()), time.monotonic()
     plan.only(variant)
     numbers = select(plan, family, limit)
     directory = output or Path("results", campaign.stem)

@@ -145,7 +145,7 @@ class Circuit:
         for nodes, arriving, leaving in zip((start, end), waves, waves[::-1], strict=True):
             branch, past = self._branches(nodes, None, impedance), self._states([1] * len(start))
             self._u.add(past, branch, one)
-            self.filters += [(past, line.admittance.memory_alone()), (arriving, line.propagation)]
+            self.filters += [(past, line.admittance.memory_alone), (arriving, line.propagation)]
             self._h.add(branch, past, -impedance)
             self._h.add(branch, arriving, impedance)
             self._p.add(leaving, branch, 2 * one)

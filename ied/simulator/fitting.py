@@ -9,7 +9,7 @@ of H has one delay, so the step to discrete time cannot spoil the cancelling of 
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -28,7 +28,7 @@ _DELAY_FROM = 1e3  # rad/s
 _RIDGE = 1e-10
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Filter:
     """y = direct u + sum over k of residues[k] x[k], and then x[k] = poles[k] x[k] + u."""
 
@@ -39,6 +39,7 @@ class Filter:
     def response(self, z: complex) -> Complexes:
         return np.asarray(self.direct + np.tensordot(1 / (z - self.poles), self.residues, 1))
 
+    @cached_property
     def memory_alone(self) -> "Filter":
         """All but the direct part, for an input that is one step old."""
         return Filter(

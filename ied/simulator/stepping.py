@@ -1,6 +1,8 @@
 """The simulator's inner loop, which is in C, and the steady state from which it starts."""
 
 import cmath
+import math
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,6 +32,25 @@ def _interpolation(delays: Floats) -> tuple[NDArray[np.int32], Floats]:
     return (whole - cubic).astype(np.int32), np.ascontiguousarray(taps.T)
 
 
+def _aligned(*shape: int) -> Floats:
+    """Zeros that start on a cache line, so that no vector of them lies across two."""
+    room = np.zeros(math.prod(shape) + 8)
+    return room[-room.ctypes.data % 64 // 8 :][: math.prod(shape)].reshape(shape)
+
+
+def _order(of: Filter) -> int:
+    return int(-(-len(of.poles) // lib.FILTER_LANES) * lib.FILTER_LANES)
+
+
+@lru_cache(maxsize=64)
+def _laid_out(of: Filter) -> tuple[Floats, Floats, Floats]:
+    """One copy for all the line ends that use it, which leaves them room in the cache."""
+    poles, residues = _aligned(_order(of)), _aligned(*of.direct.shape, _order(of))
+    poles[: len(of.poles)] = of.poles
+    residues[..., : len(of.poles)] = of.residues.transpose(1, 2, 0)
+    return np.ascontiguousarray(of.direct), residues, poles
+
+
 class Stepper:
     """result = matrix @ [states, sources, driven], where a state is an earlier result."""
 
@@ -38,11 +59,11 @@ class Stepper:
         self._states = states = len(self._delay)
         self._results, self._driven = states + probes, states + sources
         rows = -(-self._results // lib.TRANSIENT_BLOCK) * lib.TRANSIENT_BLOCK
-        self._history = np.zeros((1 << int(self._delay.max() + 4).bit_length(), rows))
-        self._matrix = np.zeros((self._driven + circuit.driven, rows))
+        self._history = _aligned(1 << int(self._delay.max() + 4).bit_length(), rows)
+        self._matrix = _aligned(self._driven + circuit.driven, rows)
         self._pool = pool = Pool()
         self._filters = [
-            (first, f, np.zeros((len(f.direct), _order(f)))) for first, f in circuit.filters
+            (first, f, _aligned(len(f.direct), _order(f))) for first, f in circuit.filters
         ]
         self._ports, self._inverters = (
             pool.new(
@@ -82,14 +103,8 @@ class Stepper:
         )
 
     def _filter(self, first: int, of: Filter, memory: Floats) -> list[CData]:
-        width, order = memory.shape
-        poles, residues = np.zeros(order), np.zeros((width, width, order))
-        poles[: len(of.poles)], residues[..., : len(of.poles)] = (
-            of.poles,
-            of.residues.transpose(1, 2, 0),
-        )
-        arrays = np.ascontiguousarray(of.direct), residues, poles, memory
-        return [first, width, order, *(self._pool.view("double[]", array) for array in arrays)]
+        arrays = *_laid_out(of), memory
+        return [first, *memory.shape, *(self._pool.view("double[]", array) for array in arrays)]
 
     def switch_to(self, matrix: Floats) -> None:
         self._matrix[:, : self._results] = matrix.T
@@ -163,7 +178,3 @@ class Stepper:
             return done, np.zeros_like(watched)
         before = self._history[(self._network.step - 1) % len(self._history)]
         return done, watched & (probes[done] * before[self._states : self._results] <= 0)
-
-
-def _order(of: Filter) -> int:
-    return int(-(-len(of.poles) // lib.FILTER_LANES) * lib.FILTER_LANES)

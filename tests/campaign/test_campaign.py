@@ -5,9 +5,9 @@ import pytest
 from ied.campaign.cases import Plan
 from ied.campaign.results import Results, figures, shortfalls
 from ied.campaign.runner import select
-from tests.support.campaigns import results_of
 from ied.campaign.verdicts import by_direction
 from ied.testset import example
+from tests.support.campaigns import results_of
 from tests.support.files import CONFIG, ied_command, json_lines
 
 SMALL = f"""

@@ -9,7 +9,6 @@ import tomli_w
 from ied.campaign.cases import Plan
 from ied.campaign.results import shortfalls
 from ied.campaign.runner import select
-from tests.support.campaigns import results_of
 from ied.errors import InputError
 from ied.formats.waveforms import Waveforms
 from ied.location.calibration import load_calibration
@@ -20,6 +19,7 @@ from ied.settings.protection import Line
 from ied.settings.relay import load_settings
 from ied.simulator.files import simulate_file
 from tests.location.laplace import Case
+from tests.support.campaigns import results_of
 from tests.support.files import CONFIG, ied_command, json_lines, sample
 
 WAVES = ("travelling_wave", "autocorrelation")

@@ -1,7 +1,5 @@
 """The simulator against a Laplace solver's records, phasor algebra, ngspice and tshark."""
 
-import subprocess
-
 import comtrade
 import numpy as np
 import pytest
@@ -10,8 +8,9 @@ from ied.errors import InputError
 from ied.settings.loader import load
 from ied.settings.network import FAULT_TYPES
 from ied.settings.scenario import Scenario
+from tests.simulator.spice import ngspice, rms_error_pu
 from tests.support.bus import SHIFTS
-from tests.support.files import CONFIG, ied_command, sample, tool, tshark
+from tests.support.files import CONFIG, ied_command, sample, tshark
 from tests.support.power import scenario, simulate
 
 TO_PHASES = np.array([np.ones(3), np.exp(1j * SHIFTS), np.exp(-1j * SHIFTS)]).T
@@ -69,10 +68,6 @@ def steady_currents(network):
     return np.concatenate([own @ v[nodes[a]] + far @ v[nodes["F"]] for (own, far), a in ends])
 
 
-def rms_error_pu(got, wanted):
-    return np.sqrt(np.mean((got - wanted) ** 2)) / np.abs(wanted).max()
-
-
 @pytest.mark.parametrize(
     "name", ["internal_ag", "internal_bcg", "external_abc", "external_bcg_light_load"]
 )
@@ -121,27 +116,14 @@ def test_energisation_matches_ngspice(tmp_path):
         step_us=1,
     )
     omega = 2 * np.pi * 60
-    (tmp_path / "line.cir").write_text(
-        f"""energisation
-V1 s 0 SIN(0 {500e3 * (2 / 3) ** 0.5} 60 0 0 90)
+    netlist = f"""V1 s 0 SIN(0 {500e3 * (2 / 3) ** 0.5} 60 0 0 90)
 R1 s m 2
 L1 m a {20 / omega}
 O1 a 0 b 0 wire
 R2 b 0 1e9
 .model wire LTRA R={LINE.r1_ohm_per_km} L={LINE.x1_ohm_per_km / omega} G=0
-+ C={LINE.b1_us_per_km * 1e-6 / omega} LEN=150
-.control
-tran 4u 12m uic
-wrdata out.txt i(V1) v(b)
-quit
-.endc
-.end
-"""
-    )
-    subprocess.run(
-        [tool("ngspice"), "-b", "line.cir"], cwd=tmp_path, capture_output=True, check=True
-    )
-    times_s, current_a, _, far_v = np.loadtxt(tmp_path / "out.txt").T
++ C={LINE.b1_us_per_km * 1e-6 / omega} LEN=150"""
+    times_s, current_a, far_v = ngspice(tmp_path, netlist, 4e-6, 0.012, "i(V1)", "v(b)")
     ours = simulate(network)
     for column, wanted in (0, -current_a), (9, far_v):
         got = np.interp(times_s + 1 / 60, ours.times_s, ours.values[:, column])
@@ -160,7 +142,8 @@ def test_shipped_scenarios_start_in_steady_state(path):
         "sample_rate_hz=6000",
     ]
     network = load(Scenario, path, keys)
-    values, cycle = simulate(network).values, round(6000 / network.frequency_hz)
+    values = np.column_stack(list(dict(simulate(network)).values()))
+    cycle = round(6000 / network.frequency_hz)
     assert np.all(np.abs(values[cycle:] - values[:-cycle]).max(0) < 0.005 * np.abs(values).max(0))
 
 
