@@ -4,6 +4,7 @@ import random
 from collections.abc import Iterator, Sequence
 from fnmatch import fnmatchcase
 from functools import partial
+from itertools import groupby
 
 from ied.campaign.cases import Plan
 from ied.campaign.judge import Row, rows_of
@@ -25,10 +26,10 @@ def select(plan: Plan, family: str = "*", limit: int | None = None) -> list[int]
     return numbers
 
 
-def check_families(plan: Plan) -> None:
+def check_families(plan: Plan, numbers: Sequence[int]) -> None:
     """A mistake in the last family should not have to wait for all the others."""
-    for number in plan.starts[:-1]:
-        case = plan.case(number)
+    for _, of_family in groupby(numbers, plan.family_index):
+        case = plan.case(next(of_family))
         case.settings(case.scenario(), plan.campaign.variant[-1])
 
 

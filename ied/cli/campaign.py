@@ -132,7 +132,7 @@ def command(
     if case is not None:
         raise typer.Exit(int(_show_case(plan, case, directory, as_json)))
 
-    check_families(plan)
+    check_families(plan, numbers)
     results, variants = Results(plan, len(numbers)), len(plan.campaign.variant)
     run = fingerprint(plan, family, limit, bool(search))
     try:

@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from ied.cli.common import AsJson, emit, say
+from ied.cli.common import AsJson, emit, say, warn
 
 
 def command(
@@ -24,9 +24,11 @@ def command(
     from ied.settings.relay import load_settings
     from ied.simulator.files import simulate_file
 
-    result = simulate_file(
+    result, warnings = simulate_file(
         scenario, output, overrides or (), load_settings(settings) if settings else None
     )
+    for message in warnings:
+        warn(message, as_json)
     if as_json:
         emit(
             "simulated", path=str(output), samples=len(result.values), sample_rate_hz=result.rate_hz

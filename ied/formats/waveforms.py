@@ -124,6 +124,9 @@ class Waveforms:
         firsts = [k for k in range(0, len(NAMES), 3) if self.has(slice(k, k + 3))]
         return [name for first in firsts for name in NAMES[first : first + 3]]
 
+    def items(self) -> Iterator[tuple[str, Floats]]:
+        return ((name, self[name]) for name in self)
+
     def __iter__(self) -> Iterator[str]:
         return iter(self.keys())
 
@@ -134,6 +137,14 @@ class Waveforms:
 
     def __repr__(self) -> str:
         return f"<Waveforms: {len(self.values)} samples at {self.rate_hz:g} Hz of {' '.join(self)}>"
+
+    def left_out(self, settings: Settings) -> Iterator[str]:
+        """What a relay with these settings waits for, and these waveforms do not have."""
+        for table in settings.streams:
+            first = columns_of(table).start if "voltage_stream" not in table else 0
+            if not self.has(slice(first, first + 3)):
+                done = "it is sent as zeros" if "second_ct" in table else "its stream is not sent"
+                yield f"there are no currents for [{table}], so {done}"
 
     def _table(self, table: str) -> Floats:
         found = self.values[:, columns_of(table)]

@@ -37,7 +37,8 @@ class SampledLine:
         own_hz = waveforms.rate_hz
         if own_hz < SAMPLES_PER_CYCLE_MIN * settings.ied.frequency_hz:
             raise InputError(
-                f"{self.name}: {own_hz:g} Hz is under the 8 samples a cycle that a relay needs"
+                f"{self.name}: {own_hz:g} Hz is under the {SAMPLES_PER_CYCLE_MIN} samples a cycle "
+                "that a relay needs"
             )
         fits = own_hz == round(own_hz) and RATE_MIN_HZ <= own_hz <= RATE_MAX_HZ
         self.rate_hz = (

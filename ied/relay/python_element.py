@@ -12,7 +12,8 @@ from ied.relay.signals import TIME, Array, SignalView
 from ied.relay.user_code import load_function, running
 from ied.settings.elements.own import OwnElement
 
-_OWN_SIGNAL = re.compile(r"[a-z]\w+(\.\w+)?", re.ASCII)
+_OWN_SIGNAL = re.compile(r"[a-z]\w*(\.\w+)?", re.ASCII)
+_READY = "ready"
 _EDGES_TRIED = 3  # of each phase's rises, from the first
 _CUTS_PU = 0.3, 0.6, 0.9  # of the record, besides
 
@@ -44,8 +45,12 @@ class PythonElement:
             raise self._complaint(
                 f"its array for {key} has the shape {array.shape}, but there are {count} samples"
             )
-        if array.dtype.kind not in ("b" if is_phase else "biuf"):
-            wanted = "booleans, as a comparison gives them" if is_phase else "real numbers"
+        if array.dtype.kind not in ("b" if is_phase or key == _READY else "biuf"):
+            wanted = (
+                "booleans, as a comparison gives them"
+                if is_phase or key == _READY
+                else "real numbers"
+            )
             raise self._complaint(f"its array for {key} holds {array.dtype}; it must hold {wanted}")
         return np.array(array)  # a copy, since the function may use its own again
 
@@ -80,8 +85,8 @@ class PythonElement:
                 if not operate[:count].any():
                     continue  # a function may need a whole window, as long as it decides nothing
                 raise self._complaint(
-                    f"it looks into the future: it has operated by {end}, but fails on a record "
-                    f"that ends there: {error}"
+                    f"it has operated by {end}, but fails on a record that ends there. It looks "
+                    f"into the future, or cannot take so short a record: {error}"
                 ) from error
             if len(changed := np.flatnonzero(again != operate[:count])):
                 at_s = signals.span[int(changed[0])] / signals.rate_hz
@@ -96,8 +101,12 @@ class PythonElement:
         operate = _phases(arrays, len(signals.span))
         self._check_causal(signals, operate)
         reads = [name for name in signals.asked if name != TIME]
+        ready = arrays.pop(_READY, np.ones(len(operate), np.bool_))
+        for name in reads:  # the relay's phasors take a while to fill after a start or a gap
+            if name.startswith("local."):
+                ready &= np.isfinite(signals[name])
         writes = {key: array for key, array in arrays.items() if key not in tuple(PHASES)}
-        return Script(signals.span.start, operate, reads, writes)
+        return Script(signals.span.start, operate, ready, reads, writes)
 
 
 def _phases(arrays: Mapping[str, Array], count: int) -> Array:

@@ -16,6 +16,7 @@ PHASES = "ABCN"
 class Script:
     first: int  # the sample at which the arrays begin
     operate: NDArray[np.uint8]  # a set of phases for each sample
+    ready: NDArray[np.bool_]
     reads: list[str]
     writes: Mapping[str, NDArray[Any]]
 
@@ -31,6 +32,7 @@ class Script:
                 "first": self.first,
                 "samples": len(self.operate),
                 "operate": pool.view("uint8_t[]", self.operate),
+                "ready": pool.view("bool[]", self.ready),
                 "read_count": len(self.reads),
                 "reads": pool.new("char *[]", [pool.text(name) for name in self.reads]),
                 "write_count": len(writes),

@@ -110,4 +110,11 @@ def judge(source: Source, fault: Disturbance | None, locations: list[Location]) 
             "others need their tables in the settings."
         )
         return Verdict("Not judged", False, [reason], facts)
+    blocks = [bits for name, bits in source.recording.digitals.items() if name.endswith(" BLOCKED")]
+    if (blocks or source.replayed) and all(bits.all() for bits in blocks):
+        causes = [
+            f"{e.element} was blocked: {e.message}." for e in source.events if e.event == "blocked"
+        ]
+        reasons = ["No element was in service at any time.", *dict.fromkeys(causes)]
+        return Verdict("Not judged", False, reasons[:6], facts)
     return Verdict("No trip", False, _why_not(source, fault), facts)

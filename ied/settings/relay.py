@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from itertools import pairwise
+from os import PathLike
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import Field, PrivateAttr, ValidationInfo, create_model, model_validator
@@ -204,4 +205,9 @@ def load_settings(path: StrPath, overrides: Iterable[str] = ()) -> Settings:
 
 
 def as_settings(settings: Settings | StrPath) -> Settings:
+    if not isinstance(settings, Settings | str | PathLike):
+        found = type(settings).__name__
+        raise InputError(
+            f"the settings must be a file's name, or come from load_settings, not {found}"
+        )
     return settings if isinstance(settings, Settings) else load_settings(settings)

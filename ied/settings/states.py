@@ -30,6 +30,10 @@ class State(Table):
     local_voltages_v: Phasors | None = None
     remote_currents_a: Phasors | None = None
     remote_voltages_v: Phasors | None = None
+    remote2_currents_a: Phasors | None = None
+    remote2_voltages_v: Phasors | None = None
+    remote3_currents_a: Phasors | None = None
+    remote3_voltages_v: Phasors | None = None
 
 
 class States(Table):

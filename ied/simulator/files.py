@@ -62,13 +62,17 @@ def simulate(scenario: StrPath, overrides: Iterable[str] = ()) -> Waveforms:
 
 def simulate_file(
     path: Path, output: Path, overrides: Iterable[str] = (), settings: Settings | None = None
-) -> Waveforms:
+) -> tuple[Waveforms, list[str]]:
+    """Also says what the file leaves out."""
     kind = output.suffix.lower()
     if kind not in (".cfg", ".pcap"):
         raise InputError(f"{output}: the name must end in .cfg for COMTRADE, or .pcap for SV")
     scenario, waveforms = _solved(path, overrides)
     if kind == ".cfg":
         save_record(output, scenario, waveforms)
+        warnings = ["--settings shapes only a .pcap"] * bool(settings)
+        warnings += ["a record has no frames, so bus troubles need a .pcap"] * scenario.needs_frames
     else:
         save_capture(output, scenario, waveforms, settings)
-    return waveforms
+        warnings = list(waveforms.left_out(settings)) if settings else []
+    return waveforms, [f"{output}: {warning}" for warning in warnings]

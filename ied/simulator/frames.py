@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ied.errors import InputError
+from ied.formats.frame import SECOND_NS
 from ied.formats.frames import Frames
 from ied.formats.sv_frames import (
     INVALID,
@@ -118,8 +119,11 @@ def _carried(stream: SvStream, scenario: Scenario, waveforms: Waveforms) -> SvSt
             case "clock_step" | "clock_drift" if trouble.smp_synch is not None:
                 synch[during] = trouble.smp_synch
     # No frame overtakes another in a queue, but one on a new route may.
-    arrival_s = np.maximum.accumulate(times_s + queued_s) + np.maximum(route_s, 0) - early / rate_hz
-    delay_ns = np.rint((arrival_s - times_s) * 1e9).astype(np.int64)
+    due_ns = np.arange(len(times_s)) * SECOND_NS // int(rate_hz)
+    queued_ns, moved_ns = np.rint(
+        [queued_s * 1e9, (np.maximum(route_s, 0) - early / rate_hz) * 1e9]
+    ).astype(np.int64)
+    delay_ns = np.maximum.accumulate(due_ns + queued_ns) - due_ns + moved_ns
     return replace(stream, smp_synch=synch, delay_ns=delay_ns, skipped=skipped.astype(np.int64))
 
 

@@ -7,11 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from ied.formats.comtrade.line import RecordedLine
-from ied.formats.waveforms import COLUMNS, CURRENTS, Waveforms
+from ied.formats.waveforms import CURRENTS, Waveforms, columns_of
 from ied.playback.captured import CapturedLine
 from ied.playback.files import open_line
 from ied.playback.sampled import at_rate
 from ied.playback.waves import decode_capture, joined
+from ied.settings.bus import SUFFIXES
 from ied.settings.loader import check, read_toml
 from ied.settings.relay import Settings
 from ied.settings.scenario import Scenario
@@ -35,20 +36,24 @@ def scenario_shot(name: str, scenario: Scenario, settings: Settings, lead_in_s: 
     with blame(name):
         waveforms = simulated(scenario, settings.rate_hz, lead_in_s)
     found_hz, set_hz = scenario.frequency_hz, settings.ied.frequency_hz
-    warnings = [f"{name}: a {found_hz} Hz network, but the relay is set for {set_hz} Hz"]
-    expect_trip = bool(scenario.internal_faults)
-    return Shot(
-        name, waveforms, scenario.inception_s(), expect_trip, tuple(warnings[found_hz == set_hz :])
-    )
+    warnings = list(waveforms.left_out(settings))
+    if found_hz != set_hz:
+        warnings.append(f"a {found_hz} Hz network, but the relay is set for {set_hz} Hz")
+    if scenario.needs_frames:
+        warnings.append("its bus troubles are left out; `ied simulate` writes them into a .pcap")
+    told = tuple(f"{name}: {warning}" for warning in warnings)
+    return Shot(name, waveforms, scenario.inception_s(), bool(scenario.internal_faults), told)
 
 
 def _states_shot(name: str, states: States, settings: Settings) -> Shot:
     rate_hz, hz = settings.rate_hz, float(settings.ied.frequency_hz)
-    phasors = np.zeros(len(COLUMNS), np.complex128)
+    named = {key.partition("_")[0] for state in states.state for key in state.model_fields_set}
+    ends = [end for end in SUFFIXES if end in {"local", "remote", *named, *settings.ends}]
+    phasors = np.zeros(columns_of(ends[-1]).stop, np.complex128)
     pieces, starts_s, angle, elapsed_s, first = [], [], 0.0, 0.0, 0
     for state in states.state:
         for k, key in enumerate(
-            ("local_currents_a", "local_voltages_v", "remote_currents_a", "remote_voltages_v")
+            f"{end}_{what}" for end in SUFFIXES for what in ("currents_a", "voltages_v")
         ):
             if given := getattr(state, key):
                 rms, degrees = np.array(given).T

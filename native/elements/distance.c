@@ -149,7 +149,7 @@ static struct ied_verdict step(void *self, int64_t now_ns)
     struct timers *t = d->timers;
     const struct measurands *m = d->local;
     struct ied_verdict verdict = {0, measurands_state(m)};
-    if (verdict.state == IED_NO_VOLTAGE || !ied_gap_is_short(t->seen_ns, now_ns))
+    if (m->latches.voltage_failed || !ied_gap_is_short(t->seen_ns, now_ns))
         *t = (struct timers){.seen_ns = now_ns};
     *d->zone = 0;
     *d->swing = t->swinging &= d->swing_blocking;

@@ -41,7 +41,7 @@ static struct ied_verdict step(void *self, int64_t now_ns)
         else
             *p->outputs[k].value = script->writes[k].values[at];
     }
-    return (struct ied_verdict){script->operate[at], IED_READY};
+    return (struct ied_verdict){script->operate[at], script->ready[at] ? IED_READY : IED_FILLING};
 }
 
 REGISTER_ELEMENT("script", .size = sizeof(struct player), .create = create, .step = step);

@@ -109,7 +109,9 @@ static float *measurand(struct engine *e, const char *name, const char *parts, c
 static void init_own_signals(struct engine *e)
 {
     e->own.current_a = measurand(e, "local.current_a", "A B C N", "A");
-    e->own.voltage_v = measurand(e, "local.voltage_v", "A B C N", "V");
+    e->own.voltage_v = signals_add_analog(
+        &e->signals, (struct signal_spec){"local.voltage_v", "A B C N", .unit = "V",
+                                          .feed = FEED_MEASURANDS, .voltages = 1u << END_LOCAL});
     e->own.frequency_hz = measurand(e, "local.frequency_hz", "", "Hz");
     e->own.open = binary(e, "local.open", "A B C", FEED_MEASURANDS);
     e->own.vt_failed = binary(e, "local.vt_failed", "", FEED_MEASURANDS);

@@ -72,7 +72,7 @@ void decide_afresh(struct engine *e)
 {
     trip_clear(&e->trip);
     forget(e, all_elements(e));
-    measurands_forget(&e->local);
+    measurands_reset(&e->local);
     restart_measurands(e);
     restart(e, all_elements(e));
 }

@@ -110,7 +110,8 @@ void engine_succeed(struct engine *e, const struct engine *old, const struct clo
     e->clocks = *clocks;
     e->standby = false;
     inherit_time_and_counts(e, old);
-    /* As with a command, nothing passes from one mode into another. */
+    /* As with a command, only a VT failure passes from one mode into another. */
+    e->local.latches.voltage_failed |= old->local.latches.voltage_failed;
     if (e->config.mod == old->config.mod && e->config.simulation == old->config.simulation)
         inherit_latches(e, old);
     else if (e->config.mod == old->config.mod)

@@ -47,6 +47,7 @@ struct script {
     int64_t first; /* the sample at which the arrays begin */
     size_t samples;
     const uint8_t *operate; /* a set of phases for each sample */
+    const bool *ready;
     size_t read_count, write_count;
     const char *const *reads;
     const struct script_signal *writes;

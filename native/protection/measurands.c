@@ -5,6 +5,10 @@
 
 static const float HISTORY_CYCLES = 5, AGE_MAX_CYCLES = 200;
 static const float MOVED_I_PU = 0.04f, MOVED_V_PU = 0.025f, MOVED_OVER_USUAL = 4;
+static const float SAG_PU = 0.2f;    /* of rated voltage; no load step drops so much */
+static const float DRIFT_PU = 0.05f; /* by which a load may change during a short gap */
+static const float BLIND_CYCLES = 3; /* after a gap, until a drop shows from sample to sample */
+static const float SHORT_GAP_CYCLES = 15;            /* IED_GAP_MAX_NS, at 60 Hz */
 static const float DEAD_PU = 0.01f, LIVE_PU = 0.05f; /* of rated current */
 static const float OPEN_CYCLES = 90;                 /* a long dead time */
 
@@ -37,12 +41,12 @@ void measurands_restart(struct measurands *m)
     m->open = m->latches.expected_open | m->latches.seen_open;
     m->oscillator.place = 0;
     m->period = m->config.cycle;
-    m->since_onset = m->since_current_moved = AGE_MAX_CYCLES * m->config.cycle;
+    /* Not `since_current_moved`: a fault may begin while the windows fill. */
+    m->since_onset = AGE_MAX_CYCLES * m->config.cycle;
 }
 
 void measurands_inherit(struct measurands *m, const struct measurands *old)
 {
-    m->latches.voltage_failed |= old->latches.voltage_failed;
     m->latches.seen_open |= old->latches.seen_open;
     m->latches.expected_open = old->latches.expected_open;
     m->latches.tripped_at = old->latches.tripped_at;
@@ -52,6 +56,13 @@ void measurands_forget(struct measurands *m)
 {
     m->latches = (struct line_latches){0};
     m->open = 0;
+}
+
+void measurands_reset(struct measurands *m)
+{
+    const bool voltage_failed = m->latches.voltage_failed;
+    measurands_forget(m);
+    m->latches.voltage_failed = voltage_failed;
 }
 
 void measurands_expect_open(struct measurands *m, unsigned poles)
@@ -152,11 +163,11 @@ static void watch_for_disturbance(struct measurands *m)
     grow(m, &m->since_current_moved, current);
     grow(m, &m->calm_for, m->moved_for >= 2);
     /* Raise the thresholds over steady noise or a swing, but not in a fault's first two cycles. */
-    for (int k = 0; k < 2 && m->since_onset > 2 * cycle; k++)
+    for (int k = 0; k < 2 && m->since_onset > 2 * cycle && m->age > m->learning_from; k++)
         m->usual[k] += (moved[k] - m->usual[k]) / fmaxf(1, fminf(settling, 2 * cycle)) + 1e-9f;
 
     /* A voltage that goes while no current moves is a failed VT, not a fault. */
-    grow(m, &m->sagging_for, !(moved[1] * MOVED_V_PU > 0.2f && m->since_current_moved > cycle));
+    grow(m, &m->sagging_for, !(moved[1] * MOVED_V_PU > SAG_PU && m->since_current_moved > cycle));
     m->latches.voltage_failed |= m->sagging_for > cycle / 16 + 1;
 }
 
@@ -187,6 +198,47 @@ static void watch_poles(struct measurands *m)
     m->open = l->expected_open | l->seen_open;
 }
 
+static bool was_calm_lately(const struct measurands *m)
+{
+    const float ago = fabsf((float)(m->number - m->latches.calm.at));
+    return m->latches.calm.known && ago < (SHORT_GAP_CYCLES + BLIND_CYCLES) * m->config.cycle;
+}
+
+/* A fault that begins while the windows fill has no onset, and would be learned as usual. */
+static void resume(struct measurands *m)
+{
+    m->learning_from = m->config.cycle + 1;
+    if (was_calm_lately(m)) {
+        m->period = m->latches.calm.period;
+        memcpy(m->usual, m->latches.calm.usual, sizeof m->usual);
+        m->learning_from = BLIND_CYCLES * m->config.cycle;
+        m->tracking.blocks = 1;
+    }
+}
+
+/* The same test for a failed VT as from sample to sample, but across a gap in the voltage. */
+static void compare_with_calm(struct measurands *m)
+{
+    const struct local_config *c = &m->config;
+    struct line_latches *l = &m->latches;
+    if (!measurands_have_voltage(m))
+        return;
+    if (was_calm_lately(m) && m->voltage_age < BLIND_CYCLES * c->cycle) {
+        const quad_mask moved = quad_abs(m->current_a - l->calm.current_a) >
+                                MOVED_I_PU * c->rated_a + DRIFT_PU * l->calm.current_a;
+        const quad_mask sagged = l->calm.voltage_v - m->voltage_v > SAG_PU * c->rated_v;
+        l->calm.known = !(quad_bits(moved) & PHASES_ABC);
+        l->voltage_failed |= c->rated_v && l->calm.known && quad_bits(sagged) & PHASES_ABC;
+    } else if (m->calm_for > c->cycle) {
+        l->calm.current_a = m->current_a;
+        l->calm.voltage_v = m->voltage_v;
+        l->calm.period = m->period;
+        memcpy(l->calm.usual, m->usual, sizeof m->usual);
+        l->calm.at = m->number;
+        l->calm.known = true;
+    }
+}
+
 static void watch_voltage(struct measurands *m)
 {
     const struct local_config *c = &m->config;
@@ -207,14 +259,17 @@ static void watch_voltage(struct measurands *m)
 void measurands_update(struct measurands *m, const struct despike_row *row, int64_t number)
 {
     m->number = number;
+    if (m->age == 0)
+        resume(m);
     filter(m, row);
     grow(m, &m->age, false);
     grow(m, &m->voltage_age, !m->has_voltage);
-    if (m->age > m->config.cycle + 1)
+    if (m->age > m->learning_from)
         track_period(m);
     if (measurands_are_ready(m)) {
         watch_for_disturbance(m);
         watch_poles(m);
+        compare_with_calm(m);
         watch_voltage(m);
     }
     m->voltage_sound =

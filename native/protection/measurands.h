@@ -20,6 +20,12 @@ struct line_latches {
     bool voltage_failed;
     unsigned seen_open, expected_open; /* poles */
     int64_t tripped_at;                /* the sample on which `expected_open` was set */
+    struct {
+        quad current_a, voltage_v;
+        float period, usual[2];
+        int64_t at;
+        bool known;
+    } calm; /* the line when it was last calm, to tell what has changed during a gap */
 };
 
 struct measurands {
@@ -33,6 +39,7 @@ struct measurands {
 
     /* Everything from here on starts again after a gap. Ages count samples, up to some cycles. */
     float age, voltage_age;
+    float learning_from; /* the age at which the period and what is usual are followed again */
     struct sliding_phasor sliding[2];
     struct phasor current, voltage; /* peak, free of the offset; ready after `age` of 1.25 cycles */
     quad current_a, voltage_v;      /* their sizes */
@@ -61,8 +68,13 @@ void measurands_release(struct measurands *measurands);
 /* After a gap. The latches stay. */
 void measurands_restart(struct measurands *measurands);
 
-/* Takes over the latches after a reload. A VT failure that either has seen stands. */
+/* Takes over the latches of the poles after a reload. */
 void measurands_inherit(struct measurands *measurands, const struct measurands *old);
+
+/* A VT failure stands even through a reset, since a zone would trip at once without it. */
+void measurands_reset(struct measurands *measurands);
+
+/* For samples that come from another source. */
 void measurands_forget(struct measurands *measurands);
 
 /* Gives the rows that are now free of wild samples. Pass each to measurands_update(). */

@@ -101,7 +101,39 @@ def test_with_no_fault_any_direction_is_wrong():
     assert outcomes == ["ok", "false_trip"]
 
 
-SHIPPED = [p for p in sorted((CONFIG / "campaigns").glob("*.toml")) if "location" not in p.name]
+def test_options_pick_variants_and_set_values(tmp_path):
+    run(
+        tmp_path,
+        "--no-plots",
+        "--variant",
+        "pub*",
+        "--set",
+        "fault.1.resistance_ohm=7",
+        "--set",
+        "antialias_hz=false",
+    )
+    assert {(row["variant"], row["resistance_ohm"]) for row in cases(tmp_path)} == {
+        ("published", "7.0")
+    }
+    assert "no variant is named" in run(tmp_path, "--variant", "x").stderr
+
+
+def test_every_family_of_the_plant_runs():
+    plan = Plan(CONFIG / "campaigns/plant.toml")
+    results = results_of(plan, select(plan, limit=1))
+    faulted = [
+        rows
+        for name, rows in results.families(results.variants["every element"]).items()
+        if name.startswith("faulted/")
+    ]
+    assert len(faulted) > 10 and all(figures(rows)["missed_trips"] == 0 for rows in faulted)
+
+
+SHIPPED = [
+    path
+    for path in sorted((CONFIG / "campaigns").glob("*.toml"))
+    if not path.name.startswith(("location", "plant"))
+]
 
 
 @pytest.mark.parametrize("path", SHIPPED, ids=lambda path: path.stem)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from ied.campaign.relays import run_relay
 from ied.formats.sv_frames import schedule, streams_for
 from ied.formats.waveforms import Waveforms
 from ied.native import ffi, lib
@@ -119,13 +120,40 @@ def test_a_vt_failure_outlives_a_reload(blown_fuses):
     assert not named(events, "operate") and named(events, "blocked")[-1]["cause"] == "no_voltage"
 
 
-def test_a_reset_clears_it(blown_fuses):
+def test_a_vt_failure_outlives_a_reset(blown_fuses):
     settings = relay(distance={})
     frames, run = frames_for(settings, blown_fuses), Run(settings)
     run.feed(frames[:2000])
     assert not run.trips_s and run.engine.reset()
     run.feed(frames[2000:])
-    assert run.trips_s
+    assert not run.trips_s
+
+
+@pytest.mark.parametrize("columns", [slice(None), slice(3, 6)], ids=["all", "voltages"])
+def test_a_vt_that_fails_near_a_gap_does_not_trip(columns):
+    whole = states((0.2, BLOWN[0], VOLTS), (0.2, *BLOWN))
+    for first in range(768 - 220, 768 + 30, 7):
+        values = whole.values.copy()
+        values[first : first + 4, columns] = np.nan
+        events = run_relay(relay(distance={}), Waveforms.of_rows(3840, values))
+        assert not named(events, "trip"), first
+
+
+def test_a_fault_that_begins_near_a_gap_is_no_vt_failure():
+    fault = {"fault__1__type": "ABC", "fault__1__at_pu": 0.95, "fault__1__resistance_ohm": 0.1}
+    whole = simulate(scenario(duration_s=0.55, fault__1__time_s=0.1, **fault))
+    for first in range(384 - 150, 384 + 30, 9):
+        values = whole.values.copy()
+        values[first : first + 4] = np.nan
+        assert named(run_relay(relay(distance={}), Waveforms.of_rows(3840, values)), "trip"), first
+
+
+def test_a_zone_timer_runs_through_a_gap_in_the_voltages_alone():
+    waveforms = states((0.2, LOAD, VOLTS), (0.6, *IN_ZONE_2))
+    [whole] = named(run_relay(relay(distance={}), waveforms), "trip")
+    waveforms.values[1200:1240, 3:6] = np.nan
+    [trip] = named(run_relay(relay(distance={}), waveforms), "trip")
+    assert trip["time_s"] == pytest.approx(whole["time_s"], abs=0.0005)
 
 
 def test_it_ends_when_the_voltages_are_back_after_a_gap():

@@ -134,7 +134,7 @@ def test_the_example_is_the_thesiss_equation(bayes, waves):
 def test_a_look_into_the_future_is_refused(tmp_path, waves, measure):
     body = f'd = abs(s["IA"] + s["IAR"])\nreturn {{"A": {measure} > 3000}}'
     with pytest.raises(
-        ied.InputError, match=r"mine\.py, line 2: element MINE: it looks into the future"
+        ied.InputError, match=r"mine\.py, line 2: element MINE: .*looks into the future"
     ):
         ied.replay(settings_with(tmp_path, python_element(tmp_path, body)), waves)
 
@@ -168,7 +168,7 @@ def test_a_function_may_need_a_long_window_and_may_change_its_arrays(tmp_path, w
         ("return s['MINE.op.A']", "only those that come before it"),
         ("return s['IA'] > 0", "it returns ndarray; it must return a dict"),
         ("return {}", "no array for any of"),
-        ("return {'a': s['IA'] > 0}", "the key 'a'"),
+        ("return {'a': s['IA'] > 0}", "no array for any of A, B"),
         ("return {'AB': s['IA'] > 0}", "the key 'AB'"),
         ("return {'A': s['IA']}", "holds float64; it must hold booleans"),
         ("return {'A': np.diff(s['IA']) > 0}", r"shape \(\d+,\), but there are \d+ samples"),
@@ -306,3 +306,37 @@ def test_a_campaigns_case_is_saved_so_that_it_replays(tmp_path):
     row = json_lines(result, "case")[0]
     events = ied.replay(f"{row['files']}.toml", f"{row['files']}.cfg")
     assert row["outcome"] == "ok" and named(events, "trip")[0]["elements"] == ["BAYES"]
+
+
+def test_each_folder_has_its_own_helpers_and_an_edit_is_seen(tmp_path, waves):
+    def trips(folder, threshold_a):
+        folder.mkdir(exist_ok=True)
+        (folder / "util.py").write_text(f"K = {threshold_a}")
+        body = 'import util\nreturn {"A": abs(s["IA"] + s["IAR"]) > util.K}'
+        events = ied.replay(settings_with(folder, python_element(folder, body)), waves)
+        return any(e["event"] == "operate" and e["element"] == "MINE" for e in events)
+
+    assert trips(tmp_path / "one", 2000) and not trips(tmp_path / "two", 2e6)
+    assert not trips(tmp_path / "one", 3e6)
+
+
+def test_an_element_on_a_phasor_is_blocked_while_that_is_unknown(tmp_path, waves):
+    body = 'return {"A": ~(s["local.voltage_v.B"] > 1e5), "x": s["IA"]}'
+    settings = settings_with(tmp_path, python_element(tmp_path, body))
+    gapped = {name: values.copy() for name, values in waves.items()}
+    gapped["VB"][300:310] = np.nan
+    for channels in gapped, {name: values for name, values in waves.items() if name[0] == "I"}:
+        events = [
+            e
+            for e in ied.replay(settings, ied.Waveforms(waves.rate_hz, channels))
+            if e.get("element") == "MINE"
+        ]
+        assert "operate" not in [e["event"] for e in events]
+        assert "no_voltage" in [e.get("cause") for e in events]
+
+
+def test_an_element_says_when_it_is_ready(tmp_path, waves):
+    body = 'return {"A": s["time_s"] >= 0, "ready": s["time_s"] >= 0.02}'
+    signals = ied.signals(settings_with(tmp_path, python_element(tmp_path, body)), waves)
+    assert np.array_equal(signals["MINE.blocked"], signals["time_s"] < 0.02)
+    assert np.array_equal(signals["MINE.op.A"], signals["time_s"] >= 0.02)

@@ -13,9 +13,11 @@ from selenium.webdriver.common.by import By
 import ied
 from ied.errors import InputError
 from ied.formats.comtrade.write import Recording, Trace
+from ied.location.locator import Location
 from ied.report.charts import timelines
 from ied.report.page import render
 from ied.report.source import gather
+from ied.report.verdict import judge
 from tests.location.laplace import Case
 from tests.location.test_locate import line_of, settings_file
 from tests.support.files import ied_command, json_lines, sample, tool
@@ -150,6 +152,13 @@ def test_why_there_was_no_trip():
     assert headline == "No trip" and "outside the line" in reasons and "Trip" not in facts
     headline, _, facts = verdict(sample("comtrade/ge_c60_bg.cfg"))
     assert (headline, facts["Fault type"]) == ("Not judged", "BG")
+
+
+def test_a_relay_that_was_never_in_service_has_not_judged():
+    files = sample("vectors/internal_ag.pcap"), sample("vectors/settings.toml")
+    source = gather(files[0], settings_path=files[1], overrides=["remote.sv_id=absent"])
+    found = judge(source, None, [Location("none", None, "")])
+    assert found.headline == "Not judged" and "in service" in found.reasons[0]
 
 
 def test_a_capture_and_a_high_rate_record(tmp_path):

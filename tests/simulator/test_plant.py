@@ -81,7 +81,6 @@ def test_a_varistor_matches_ngspice(tmp_path):
         rms_error_pu(np.interp(times_s + 0.05, w.times_s, w["IA"]), -current_a)
         for w in (ours, bare)
     ]
-    print(errors)
     assert errors[0] < 0.01 and errors[1] > 0.2
 
 
@@ -113,7 +112,6 @@ Bs{k} c{k} 0 I=sgn({flux})*max(abs({flux})-{1.2 * rated},0)/{3 * half_h}
         tmp_path, netlist + "\n.options method=gear", 1e-5, 0.2, "i(V0)", "i(V1)", "i(V2)"
     )
     got = np.array([np.interp(times_s + 0.05, ours.times_s, ours[f"I{p}"]) for p in "ABC"])
-    print(rms_error_pu(got, -np.array(currents_a)))
     assert rms_error_pu(got, -np.array(currents_a)) < 0.01
     assert np.abs(got).max() > 500e6 / 500e3 * (2 / 3) ** 0.5
 

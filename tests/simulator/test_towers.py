@@ -1,5 +1,7 @@
 """Lines from their geometry, against Laplace solutions and OpenDSS."""
 
+import time
+
 import comtrade
 import numpy as np
 import pytest
@@ -54,7 +56,6 @@ def test_matches_the_tests_own_laplace_solver(tower, km, line, kind):
     network = on(tower, km, fault__1__line=line, fault__1__type=kind, duration_s=0.09)
     got, wanted = simulate(network).values, laplace.solve(network, TOWERS[tower], 1024)
     errors = [rms_error_pu(*pair) for pair in zip(got.T, wanted.T, strict=True)]
-    print(f"{max(errors):.2%}")
     assert max(errors) < 0.02
 
 
@@ -100,7 +101,6 @@ def test_constants_match_opendss(name):
         np.abs(got - wanted).max() / wanted.max()
         for got, wanted in zip(ours, open_dss(tower), strict=True)
     ]
-    print(name, np.round(100 * np.array(errors), 2))
     assert max(errors) < 0.002
 
 
@@ -203,3 +203,6 @@ def test_a_wrong_tower_names_its_cause(keys, message):
 if __name__ == "__main__":
     for name in *TOWERS, "xlpe":
         print(f"{name}: {long_run(name, 60):.1e}", flush=True)
+    network, started_s = on("230kV", 120, duration_s=10), time.process_time()
+    simulate(network)
+    print(f"{10 / (time.process_time() - started_s):.1f} times faster than real time")
