@@ -33,7 +33,7 @@ PEER = [sys.executable, str(Path(__file__).parents[1] / "support" / "peers.py")]
 
 def test_omicron_capture_by_tcpreplay_trips_as_in_replay(link, tmp_path):
     capture, name = sample("sv/omicron_4000_3ph_fault.pcap"), "AA1J1Q01A1MU0102"
-    settings = make_settings(local__sv_id=name, remote__sv_id=name, differential={})
+    settings = make_settings(local__sv_id=name, remote__sv_id=name)
     listening = [*PEER, "subscribe", link.far, "LINE1PROT/LLN0$GO$gcbTrip"]
     with (
         Sniffer(link.far) as sniffer,

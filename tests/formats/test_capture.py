@@ -12,10 +12,11 @@ from scapy.utils import RawPcapReader
 import ied
 from ied.formats.capture import read_batches, read_frames, write_frames
 from ied.inspection.findings import inspect_file
-from tests.support.bus import during, frames_of, make_settings, streams, without
+from tests.support.bus import during, frames_of, in_both_modes, make_settings, streams, without
 from tests.support.files import sample, tool, tshark
 
 EPOCH_NS = 1_700_000_000 * 10**9
+TRIP_S = 0.0625  # for a fault at 0.0615 s
 
 
 def capture(path, *ends, **options):
@@ -63,7 +64,7 @@ def test_other_containers(fault):
         )
     )
     for path in zipped, cooked, converted(fault, "pcapng"), converted(fault, "pcap"):
-        assert trips_s(path) == trips_s(fault) == [0.06225]
+        assert trips_s(path) == trips_s(fault) == [TRIP_S]
         assert warnings(path) == []
 
 
@@ -130,7 +131,7 @@ def test_a_damaged_capture_gives_the_frames_that_scapy_alone_finds(tmp_path, kin
 def test_a_cut_off_capture_gives_what_it_holds(fault, kind, cut):
     path = converted(fault, kind)
     path.write_bytes(path.read_bytes()[:-cut])
-    assert trips_s(path) == [0.06225]
+    assert trips_s(path) == [TRIP_S]
     assert "cut off or damaged after frame 79" in warnings(path)[0]
 
 
@@ -175,19 +176,19 @@ def test_each_end_in_its_own_capture(tmp_path):
     for late in remote:
         late.delay_s = 7
     paths = capture(tmp_path / "l.pcap", local), capture(tmp_path / "r.pcap", remote)
-    assert trips_s(*paths, settings=make_settings(local={}, remote={}), remote_offset_ms=0) == [
-        0.06225
-    ]
+    settings = make_settings(local={}, remote={})
+    assert trips_s(*paths, settings=settings, remote_offset_ms=0) == [TRIP_S]
 
 
 @pytest.mark.parametrize("step_s", [-3600, -0.2, 0.2, 10**8])
-def test_the_capturing_clock_steps(tmp_path, step_s):
+@in_both_modes
+def test_the_capturing_clock_steps(tmp_path, step_s, mode):
     frames = frames_of(*streams(0.4, 0.3015))
     write_frames(
         path := tmp_path / "c.pcap",
         [(EPOCH_NS + t + round(step_s * 1e9) * (t > 1e8), f) for t, f in frames],
     )
-    assert len(trips_s(path)) == 1
+    assert len(trips_s(path, settings=make_settings(differential__mode=mode))) == 1
 
 
 def test_a_longer_capture_takes_no_more_memory(tmp_path):

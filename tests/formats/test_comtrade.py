@@ -8,7 +8,7 @@ from ied.formats.comtrade.line import RecordedLine
 from ied.formats.comtrade.record import read_record
 from ied.formats.comtrade.write import Recording, Trace, write_record
 from tests.support import records
-from tests.support.bus import make_settings
+from tests.support.bus import in_both_modes, make_settings
 from tests.support.files import sample
 
 TIMES_S = np.arange(400) / 4000
@@ -232,8 +232,8 @@ def test_unclear_channels_list_the_candidates(tmp_path, names, keys, message):
         ied.replay(make_settings(**keys), records.write(tmp_path / "r.cfg", VALUES, names=names))
 
 
-def outcome(*paths, **options):
-    events = ied.replay(make_settings(), *paths, **options)
+def outcome(*paths, mode="secure", **options):
+    events = ied.replay(make_settings(differential__mode=mode), *paths, **options)
     return [
         [e.get(key) for e in events if e["event"] == name]
         for name, key in (("trip", "time_s"), ("blocked", "cause"))
@@ -241,35 +241,38 @@ def outcome(*paths, **options):
 
 
 @pytest.mark.parametrize("kind", ["ASCII", "BINARY", "BINARY32", "FLOAT32"])
-def test_missing_values_are_no_waveform(tmp_path, kind):
-    values = VALUES.copy()
+@in_both_modes
+def test_missing_values_are_no_waveform(tmp_path, kind, mode):
+    # The secure mode is at full speed again three cycles after a gap.
+    whole = np.rint(records.line_values(np.arange(600) / 4000, fault_s=0.1015))
+    values = whole.copy()
     values[60, 0] = values[100:110, 4] = np.nan
-    trips_s, blocks = outcome(records.write(tmp_path / "r.cfg", values, kind=kind))
-    assert (trips_s, blocks) == (
-        outcome(records.write(tmp_path / "whole.cfg", VALUES))[0],
-        ["samples_lost"],
-    )
+    trips_s, blocks = outcome(records.write(tmp_path / "r.cfg", values, kind=kind), mode=mode)
+    [expected_s], _ = outcome(records.write(tmp_path / "whole.cfg", whole), mode=mode)
+    assert (trips_s, blocks) == ([expected_s], ["samples_lost"])
 
 
-def test_slow_segments_and_gaps_are_no_waveform(tmp_path):
+@in_both_modes
+def test_slow_segments_and_gaps_are_no_waveform(tmp_path, mode):
     times_s = np.r_[TIMES_S, 0.1 + np.arange(20) / 50, 0.5 + TIMES_S, 2.013 + TIMES_S]
-    values = records.line_values(times_s, fault_s=2.0615)
+    values = records.line_values(times_s, fault_s=2.0815)  # three cycles after the last gap
     values[400:420] = 9000 + 999 * np.sin(np.arange(20))[:, None]
     rates = [(4000, 400), (50, 420), (4000, 820), (4000, 1220)]
     trips_s, blocks = outcome(
-        records.write(tmp_path / "r.cfg", values, rates, np.rint(times_s * 1e6))
+        records.write(tmp_path / "r.cfg", values, rates, np.rint(times_s * 1e6)), mode=mode
     )
-    assert trips_s == [pytest.approx(2.063, abs=0.0015)] and blocks == ["lost", "lost"]
+    assert trips_s == [pytest.approx(2.083, abs=0.0015)] and blocks == ["lost", "lost"]
 
 
-def test_stamps_that_restart_mark_a_gap_of_unknown_length(tmp_path):
+@in_both_modes
+def test_stamps_that_restart_mark_a_gap_of_unknown_length(tmp_path, mode):
     path = records.write(
         tmp_path / "r.cfg",
         VALUES,
         [(4000, 100), (4000, 400)],
         np.r_[MICROSECONDS[:100], MICROSECONDS[:300]],
     )
-    assert outcome(path)[1] == ["samples_lost"]
+    assert outcome(path, mode=mode)[1] == ["samples_lost"]
 
 
 def test_resampling_does_not_alias(tmp_path):
@@ -285,7 +288,8 @@ def test_resampling_does_not_alias(tmp_path):
     )
 
 
-def test_two_records_at_different_rates_and_with_clocks_that_disagree(tmp_path):
+@in_both_modes
+def test_two_records_at_different_rates_and_with_clocks_that_disagree(tmp_path, mode):
     local = records.write(
         tmp_path / "l.cfg",
         records.line_values(np.arange(150) / 1000, fault_s=0.1)[:, :3],
@@ -299,12 +303,12 @@ def test_two_records_at_different_rates_and_with_clocks_that_disagree(tmp_path):
         tmp_path / "w.cfg", late, [(9600, None)], start="01/02/2024,03:04:12.000000"
     )
     assert (
-        outcome(local, right)
-        == outcome(local, wrong, remote_offset_ms=13.3)
+        outcome(local, right, mode=mode)
+        == outcome(local, wrong, remote_offset_ms=13.3, mode=mode)
         == [[pytest.approx(0.101, abs=0.001)], []]
     )
     with pytest.raises(ied.InputError, match=r"7000.000 ms after.*--remote-offset-ms"):
-        outcome(local, wrong)
+        outcome(local, wrong, mode=mode)
 
 
 @pytest.mark.parametrize("kind", ["ASCII", "BINARY"])

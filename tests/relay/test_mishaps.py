@@ -2,13 +2,14 @@
 
 import copy
 import random
+from functools import cache
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.support.bus import Run, during, frames_of, make_settings, streams, without
+from tests.support.bus import Run, during, frames_of, in_both_modes, make_settings, streams, without
 
 FAULT_S = 0.4015
 GOOD, INVALID = 0, 0x4000
@@ -28,8 +29,9 @@ def survives(*sample_lists, blocks=(), within_s=0.005, **keys):
     return run
 
 
-def clean_trip_s():
-    return Run(make_settings(), frames_of(*ends())).trips_s
+@cache
+def clean_trip_s(mode):
+    return Run(make_settings(differential__mode=mode), frames_of(*ends())).trips_s
 
 
 def arrivals_s(run, name):
@@ -46,106 +48,126 @@ def spoil(samples):
 
 @pytest.mark.parametrize("late", [0, 1])
 @pytest.mark.parametrize("delay_ms", [0.1, 3, 10])
-def test_channel_delay_changes_nothing(delay_ms, late):
+@in_both_modes
+def test_channel_delay_changes_nothing(delay_ms, late, mode):
     both = ends()
     for sample in both[late]:
         sample.delay_s = delay_ms / 1e3
-    assert survives(*both).trips_s == clean_trip_s()
+    assert survives(*both, differential__mode=mode).trips_s == clean_trip_s(mode)
 
 
-def test_delay_beyond_the_setting_blocks_and_says_how_long_it_is():
+@in_both_modes
+def test_delay_beyond_the_setting_blocks_and_says_how_long_it_is(mode):
     local, remote = ends()
     for sample in during(remote, 0.1):
         sample.delay_s = 0.015 if sample.time_s < 0.25 else 0
-    run = survives(local, remote, blocks=["channel_delay"])
+    run = survives(local, remote, blocks=["channel_delay"], differential__mode=mode)
     assert "+15.0 ms" in run.named("blocked")[0]["message"]
-    survives(local, remote, network__channel_delay_ms=20)
+    survives(local, remote, network__channel_delay_ms=20, differential__mode=mode)
 
 
 @pytest.mark.parametrize("jitter_ms", [0.3, 1.1, 2])
-def test_jitter_and_reordering_change_nothing(jitter_ms):
+@in_both_modes
+def test_jitter_and_reordering_change_nothing(jitter_ms, mode):
     local, remote = ends()
     draw = random.Random(jitter_ms)
     for sample in local[1:] + remote[1:]:
         sample.delay_s = draw.uniform(0, jitter_ms / 1e3)
-    run = survives(local, remote)
-    assert run.trips_s == clean_trip_s()
+    run = survives(local, remote, differential__mode=mode)
+    assert run.trips_s == clean_trip_s(mode)
     assert run.engine.status()["samples_bridged"] == 0
 
 
-def test_duplicates_change_nothing_however_late():
+@in_both_modes
+def test_duplicates_change_nothing_however_late(mode):
     local, remote = ends()
     echoes = copy.deepcopy(during(remote, 0.1, 0.3))
     for k, sample in enumerate(echoes):
         sample.delay_s = 0.12 if k % 50 == 0 else 0.004
-    assert survives(local, remote, echoes).trips_s == clean_trip_s()
+    assert survives(local, remote, echoes, differential__mode=mode).trips_s == clean_trip_s(mode)
 
 
-def test_a_publisher_that_stalls_and_catches_up():
+@in_both_modes
+def test_a_publisher_that_stalls_and_catches_up(mode):
     local, remote = ends()
     for sample in during(local + remote, 0.1, 0.115):
         sample.delay_s = 0.115 - sample.time_s
-    survives(local, remote)
+    survives(local, remote, differential__mode=mode)
 
 
 @pytest.mark.parametrize("lost", [1, 2])
-def test_short_gaps_are_bridged(lost):
+@in_both_modes
+def test_short_gaps_are_bridged(lost, mode):
     local, remote = ends()
     run = survives(
-        without(local, 0.12, 0.12 + lost / 4000), without(remote, 0.15, 0.15 + lost / 4000)
+        without(local, 0.12, 0.12 + lost / 4000),
+        without(remote, 0.15, 0.15 + lost / 4000),
+        differential__mode=mode,
     )
     assert run.engine.status()["samples_bridged"] == 2 * lost
 
 
-def test_nothing_operates_on_a_bridged_sample():
+@in_both_modes
+def test_nothing_operates_on_a_bridged_sample(mode):
     local, remote = ends()
-    [deciding_s] = clean_trip_s()
-    run = survives(local, without(remote, deciding_s, deciding_s + 1e-4))
+    [deciding_s] = clean_trip_s(mode)
+    run = survives(local, without(remote, deciding_s, deciding_s + 1e-4), differential__mode=mode)
     assert run.trips_s == [pytest.approx(deciding_s + 1 / 4000)]
 
 
 @pytest.mark.parametrize("lost", [3, 4, 40])
-def test_longer_gaps_block_until_the_window_is_refilled(lost):
+@in_both_modes
+def test_longer_gaps_block_until_the_window_is_refilled(lost, mode):
     local, remote = ends()
-    run = survives(local, without(remote, 0.1, 0.1 + lost / 4000), blocks=["samples_lost"])
-    assert run.named("unblocked")[1]["time_s"] == pytest.approx(0.1 + (lost + 39) / 4000)
+    run = survives(
+        local,
+        without(remote, 0.1, 0.1 + lost / 4000),
+        blocks=["samples_lost"],
+        differential__mode=mode,
+    )
+    refill = {"secure": 80, "published": 40}[mode]  # a cycle for the phasors, half for the BWMC
+    assert run.named("unblocked")[1]["time_s"] == pytest.approx(0.1 + (lost + refill - 1) / 4000)
     assert run.engine.status()["samples_lost"] == lost
 
 
 @pytest.mark.parametrize("lost", [0, 1])
-def test_a_lost_stream_is_one_event_each_way(lost):
+@in_both_modes
+def test_a_lost_stream_is_one_event_each_way(lost, mode):
     both = list(ends())
     both[lost] = without(both[lost], 0.1, 0.25)
-    run = survives(*both, blocks=["lost"])
+    run = survives(*both, blocks=["lost"], differential__mode=mode)
     name = ("local", "remote")[lost]
     assert [e["state"] for e in run.named("stream") if e["end"] == name] == ["ok", "lost", "ok"]
-    assert run.trips_s == clean_trip_s()
+    assert run.trips_s == clean_trip_s(mode)
 
 
-def test_an_outage_of_exactly_one_wrap():
+@in_both_modes
+def test_an_outage_of_exactly_one_wrap(mode):
     local, remote = streams(1.4, 1.3515)
-    run = Run(make_settings(), frames_of(local, without(remote, 0.2, 1.2)))
+    run = Run(make_settings(differential__mode=mode), frames_of(local, without(remote, 0.2, 1.2)))
     run.assert_trips_only_for(1.3515)
 
 
 @pytest.mark.parametrize("silence_s", [0, 0.005, 0.1])
 @pytest.mark.parametrize("jump", [-1999, -100, -7, 7, 30, 1234])
-def test_both_publishers_restart_with_another_count(jump, silence_s):
+@in_both_modes
+def test_both_publishers_restart_with_another_count(jump, silence_s, mode):
     local, remote = (without(end, 0.1, 0.1 + silence_s) for end in ends())
     for sample in during(local + remote, 0.1):
         sample.count = (sample.count + jump) % 4000
-    run = Run(make_settings(), frames_of(local, remote))
+    run = Run(make_settings(differential__mode=mode), frames_of(local, remote))
     assert run.blocks
     # A jump within the channel delay cannot be told from one, so the time axis takes it in.
     slack_s = abs(jump) / 4000 * (abs(jump) < 60)
-    assert run.trips_s == pytest.approx(clean_trip_s(), abs=slack_s + 1e-9)
+    assert run.trips_s == pytest.approx(clean_trip_s(mode), abs=slack_s + 1e-9)
 
 
 @pytest.mark.parametrize("jitter_ms", [0, 1])
 @pytest.mark.parametrize("silence_s", [0, 0.04])
 @pytest.mark.parametrize("jump", [-2000, -80, -40, -30, -12, -3, 3, 12, 30, 40, 80, 1000])
 @pytest.mark.parametrize("end", [0, 1])
-def test_one_counter_jumps_and_later_comes_back(end, jump, silence_s, jitter_ms):
+@in_both_modes
+def test_one_counter_jumps_and_later_comes_back(end, jump, silence_s, jitter_ms, mode):
     both = list(ends())
     draw = random.Random(jump)
     for sample in both[0][1:] + both[1][1:]:
@@ -153,18 +175,19 @@ def test_one_counter_jumps_and_later_comes_back(end, jump, silence_s, jitter_ms)
     both[end] = without(both[end], 0.1, 0.1 + silence_s)
     for sample in during(both[end], 0.1, 0.28):
         sample.count = (sample.count + jump) % 4000
-    run = Run(make_settings(), frames_of(*both))
-    assert arrivals_s(run, "trip") == pytest.approx(clean_trip_s(), abs=0.002)
+    run = Run(make_settings(differential__mode=mode), frames_of(*both))
+    assert arrivals_s(run, "trip") == pytest.approx(clean_trip_s(mode), abs=0.002)
     assert run.blocks
     assert not [t for t in arrivals_s(run, "unblocked") if 0.105 < t < 0.28], "paired while jumped"
 
 
 @pytest.mark.parametrize("jump", [-2, -1, 1, 2])
-def test_even_the_smallest_jump_is_noticed(jump):
+@in_both_modes
+def test_even_the_smallest_jump_is_noticed(jump, mode):
     local, remote = ends()
     for sample in during(remote, 0.1):
         sample.count = (sample.count + jump) % 4000
-    run = Run(make_settings(), frames_of(local, remote))
+    run = Run(make_settings(differential__mode=mode), frames_of(local, remote))
     assert run.blocks[-1] == "counter_jump" and run.trips_s == []
     assert f"{-jump / 4:+.2f} ms" in run.named("blocked")[-1]["message"]
 
@@ -179,12 +202,13 @@ def test_a_new_route_after_an_outage_is_no_jump(line):
 
 
 @pytest.mark.parametrize("shift", [0, 2000])
-def test_a_second_publisher_with_the_same_svid(shift):
+@in_both_modes
+def test_a_second_publisher_with_the_same_svid(shift, mode):
     local, remote = ends()
     rival = spoil(copy.deepcopy(during(remote, 0.1, 0.2)))
     for sample in rival:
         sample.count, sample.delay_s = (sample.count + shift) % 4000, 1e-5
-    survives(local, remote, rival, blocks=["conflict"])
+    survives(local, remote, rival, blocks=["conflict"], differential__mode=mode)
 
 
 @pytest.mark.parametrize(
@@ -199,11 +223,13 @@ def test_a_second_publisher_with_the_same_svid(shift):
     ],
 )
 @pytest.mark.parametrize("end", [0, 1])
-def test_bad_current_quality(end, quality, cause):
+@in_both_modes
+def test_bad_current_quality(end, quality, cause, mode):
     both = ends()
     for sample in spoil(during(both[end], 0.1, 0.2)):
         sample.qualities[1] = quality
-    assert survives(*both, blocks=[cause]).named("blocked")[0]["end"] == ("local", "remote")[end]
+    run = survives(*both, blocks=[cause], differential__mode=mode)
+    assert run.named("blocked")[0]["end"] == ("local", "remote")[end]
 
 
 def test_bad_voltage_or_neutral_quality_leaves_the_differential_alone():
@@ -215,19 +241,21 @@ def test_bad_voltage_or_neutral_quality_leaves_the_differential_alone():
 
 
 @pytest.mark.parametrize("keys", [{}, {"remote__conf_rev": 1}])
-def test_wrong_conf_rev(keys):
+@in_both_modes
+def test_wrong_conf_rev(keys, mode):
     local, remote = ends()
     for sample in spoil(during(remote, 0.1, 0.2)):
         sample.fields = {"conf_rev": 9}
-    run = survives(local, remote, blocks=["conf_rev"], **keys)
+    run = survives(local, remote, blocks=["conf_rev"], differential__mode=mode, **keys)
     assert "remote.conf_rev = 9" in run.named("blocked")[0]["cure"]
 
 
-def test_a_data_set_that_is_too_short():
+@in_both_modes
+def test_a_data_set_that_is_too_short(mode):
     local, remote = ends()
     for sample in during(remote, 0.1, 0.2):
         sample.values, sample.qualities = sample.values[:2], [0, 0]
-    survives(local, remote, blocks=["data_set"])
+    survives(local, remote, blocks=["data_set"], differential__mode=mode)
 
 
 @pytest.mark.parametrize(
@@ -240,13 +268,14 @@ def test_a_data_set_that_is_too_short():
         ({"synch": 1, "master": 3}, {"synch": 1, "master": 4}),
     ],
 )
-def test_ends_that_share_no_clock(clocks):
+@in_both_modes
+def test_ends_that_share_no_clock(clocks, mode):
     both = ends()
     spoil(during(both[1], 0.1, 0.2))
     for samples, fields in zip(both, clocks, strict=True):
         for sample in during(samples, 0.1, 0.2):
             sample.fields = fields
-    survives(*both, blocks=["no_common_clock"])
+    survives(*both, blocks=["no_common_clock"], differential__mode=mode)
 
 
 def test_a_setting_allows_one_unsynchronised_publisher():
@@ -259,11 +288,14 @@ def test_a_setting_allows_one_unsynchronised_publisher():
 @pytest.mark.parametrize("first", [0, 3000])
 @pytest.mark.parametrize("rate", [3840, 4800, 12800])
 @pytest.mark.parametrize("wrong", ["remote", "both"])
-def test_a_rate_that_is_not_the_set_one(wrong, rate, first):
+@in_both_modes
+def test_a_rate_that_is_not_the_set_one(wrong, rate, first, mode):
     local, remote = streams(2.2, 2.1015, first=first)
     other = streams(1.2, 0.6 if wrong == "both" else None, rate, first=first)
     local = other[0] + during(local, 1.5) if wrong == "both" else local
-    run = Run(make_settings(), frames_of(local, other[1] + during(remote, 1.5)))
+    run = Run(
+        make_settings(differential__mode=mode), frames_of(local, other[1] + during(remote, 1.5))
+    )
     [said] = [e for e in run.named("stream") if e["end"] == "remote" and e["state"] == "rate"][:1]
     assert f"about {rate} Hz" in said["message"]
     assert arrivals_s(run, "trip") == [pytest.approx(2.103, abs=0.0015)]
@@ -271,15 +303,23 @@ def test_a_rate_that_is_not_the_set_one(wrong, rate, first):
 
 
 @pytest.mark.parametrize("rate", [1920, 3200, 4100])
-def test_one_end_at_an_unusual_rate(rate):
-    run = Run(make_settings(), frames_of(streams(1.3)[0], streams(1.3, rate=rate)[1]))
+@in_both_modes
+def test_one_end_at_an_unusual_rate(rate, mode):
+    run = Run(
+        make_settings(differential__mode=mode),
+        frames_of(streams(1.3)[0], streams(1.3, rate=rate)[1]),
+    )
     assert run.blocks[0] == "rate" and run.trips_s == []
 
 
 @pytest.mark.parametrize("pace", [0.7, 0.9, 0.96, 1.1, 1.2, 3])
-def test_a_replay_tool_that_does_not_keep_pace(pace):
-    run = Run(make_settings(), [(round(t / pace), frame) for t, frame in frames_of(*ends())])
-    assert run.trips_s == clean_trip_s()
+@in_both_modes
+def test_a_replay_tool_that_does_not_keep_pace(pace, mode):
+    run = Run(
+        make_settings(differential__mode=mode),
+        [(round(t / pace), frame) for t, frame in frames_of(*ends())],
+    )
+    assert run.trips_s == clean_trip_s(mode)
 
 
 @pytest.mark.parametrize("pace", [1.5, 3.2, 3.84, 200])
@@ -304,7 +344,8 @@ def test_a_publisher_that_catches_up_after_a_stall_has_no_wrong_rate(from_s, sta
     ],
 )
 def test_steady_load_shows_wrong_wiring(order, signs, cause, words):
-    local, remote = ends(load_a=80)  # under the pickup, so the hint comes before any trip
+    # One reversed CT gives a residual of twice the load, which must stay under its pickup.
+    local, remote = ends(load_a=40)
     for sample in during(remote, 0, 0.2):
         sample.values[:3] = [sign * sample.values[k] for k, sign in zip(order, signs, strict=True)]
     hint, cleared = survives(local, remote).named("wiring")
@@ -319,11 +360,12 @@ def test_charging_current_is_not_called_a_reversed_ct():
     assert Run(make_settings(), frames_of(local, remote)).named("wiring") == []
 
 
-def test_a_flapping_state_is_rate_limited_and_its_last_value_comes_out():
+@in_both_modes
+def test_a_flapping_state_is_rate_limited_and_its_last_value_comes_out(mode):
     local, remote = ends()
     for sample in during(remote, 0.1, 0.3)[::2]:
         sample.qualities[0] = 1
-    run = Run(make_settings(), frames_of(local, remote))
+    run = Run(make_settings(differential__mode=mode), frames_of(local, remote))
     run.assert_trips_only_for(FAULT_S)
     events = [e for e in run.named("stream") if e["end"] == "remote"]
     assert len(events) < 25 and events[-1]["state"] == "ok"
@@ -342,6 +384,7 @@ def damaged(frame, draw):
     )
 
 
+@in_both_modes
 @settings(max_examples=120)
 @given(
     seed=st.integers(0, 2**32),
@@ -354,7 +397,7 @@ def damaged(frame, draw):
     load_a=st.sampled_from([300, 1000, 20_000]),
 )
 def test_no_abuse_of_a_healthy_line_trips(
-    seed, loss, burst, delay_ms, jitter_ms, twice, damage, load_a
+    seed, loss, burst, delay_ms, jitter_ms, twice, damage, load_a, mode
 ):
     draw, frames = random.Random(seed), []
     for end, samples in enumerate(streams(0.2, first=3600, load_a=load_a)):
@@ -369,6 +412,6 @@ def test_no_abuse_of_a_healthy_line_trips(
                             damaged(frame, draw) if draw.random() < damage else frame,
                         )
                     )
-    run = Run(make_settings(), sorted(frames, key=lambda frame: frame[0]))
+    run = Run(make_settings(differential__mode=mode), sorted(frames, key=lambda frame: frame[0]))
     assert run.named("operate") == []
     assert not np.any([frame.is_set(1) for _, frame in run.goose])

@@ -5,7 +5,16 @@ from itertools import pairwise
 import pytest
 
 from ied.formats.capture import write_frames
-from tests.support.bus import MS, Run, during, frames_of, make_settings, streams, without
+from tests.support.bus import (
+    MS,
+    Run,
+    during,
+    frames_of,
+    in_both_modes,
+    make_settings,
+    streams,
+    without,
+)
 from tests.support.files import tshark
 
 TEST, OPERATOR_BLOCKED, INVALID = 0x10, 0x08, 0x4000
@@ -94,9 +103,10 @@ def test_mod(mode, operates, trips, quality):
     assert run.trip_qualities[-1] == quality
 
 
-def test_a_test_fault_does_not_trip_for_real_when_the_mode_changes():
+@in_both_modes
+def test_a_test_fault_does_not_trip_for_real_when_the_mode_changes(mode):
     local, remote = streams(0.3, 0.05, fault_end_s=0.1)
-    run = Run(make_settings(ied__mode="test_blocked"))
+    run = Run(make_settings(ied__mode="test_blocked", differential__mode=mode))
     run.feed(frames_of(during(local, 0, 0.101), during(remote, 0, 0.101)))
     run.engine.set_mode("on")
     run.feed(frames_of(during(local, 0.101), during(remote, 0.101)))
@@ -104,7 +114,8 @@ def test_a_test_fault_does_not_trip_for_real_when_the_mode_changes():
 
 
 @pytest.mark.parametrize("mark", ["test", "simulated"])
-def test_samples_that_wait_for_their_partners_do_not_outlast_the_test(mark):
+@in_both_modes
+def test_samples_that_wait_for_their_partners_do_not_outlast_the_test(mark, mode):
     local, remote = streams(0.3)
     for sample in during(local, 0, 0.1):
         sample.values[0], sample.qualities[0] = -sample.values[0], 0x800 * (mark == "test")
@@ -113,7 +124,12 @@ def test_samples_that_wait_for_their_partners_do_not_outlast_the_test(mark):
         sample.delay_s = 0.04
     frames = frames_of(during(local, 0, 0.1), remote)
     run = Run(
-        make_settings(ied__mode="test_blocked", ied__simulation=True, network__channel_delay_ms=50)
+        make_settings(
+            ied__mode="test_blocked",
+            ied__simulation=True,
+            network__channel_delay_ms=50,
+            differential__mode=mode,
+        )
     )
     run.feed([frame for frame in frames if frame[0] < 101 * MS])
     run.engine.set_simulation(False)

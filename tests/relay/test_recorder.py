@@ -23,7 +23,6 @@ def recorded(tmp_path, *ends, keys=None, **recorder):
         capture := tmp_path / "in.pcap", [(10**18 + t, frame) for t, frame in frames_of(*ends)]
     )
     settings = make_settings(
-        differential={},
         overcurrent={"instantaneous_a": 4000},
         recorder={"directory": str(tmp_path / "out")} | recorder,
         **keys or {},

@@ -4,10 +4,9 @@ import pytest
 
 import ied
 from ied.native.kernel import available_kernels
-from tests.support.bus import make_settings
+from tests.support.bus import in_both_modes, make_settings
 from tests.support.files import sample
 
-MODES = ["published", "secure"]
 FIRST_OPERATING = {
     "internal_ag": {"A": 284, "N": 284},
     "internal_bcg": {"B": 278, "C": 278, "N": 283},
@@ -45,7 +44,7 @@ def one_stream(sv_id, polarity, mode):
     )
 
 
-@pytest.mark.parametrize("mode", MODES)
+@in_both_modes
 def test_omicron_fault_trips_once_and_not_as_a_through_fault(mode):
     capture = sample("sv/omicron_4000_3ph_fault.pcap")
     events = ied.replay(one_stream("AA1J1Q01A1MU0102", "into_line", mode), capture)
@@ -55,7 +54,7 @@ def test_omicron_fault_trips_once_and_not_as_a_through_fault(mode):
     assert not trips(ied.replay(one_stream("AA1J1Q01A1MU0102", "out_of_line", mode), capture))
 
 
-@pytest.mark.parametrize("mode", MODES)
+@in_both_modes
 def test_load_with_harmonics_raises_no_alarm(mode):
     capture = sample("sv/abb_rex640_4000_harmonics.pcapng")
     events = ied.replay(one_stream("A1MU0101", "out_of_line", mode), capture)
@@ -70,7 +69,7 @@ def assert_operates(events, phase, inception_s):
     assert inception_s - 0.0005 <= min(times.values()) <= times[phase] <= inception_s + 0.003
 
 
-@pytest.mark.parametrize("mode", MODES)
+@in_both_modes
 def test_field_record_with_both_ends(mode):
     events = ied.replay(make_settings(differential__mode=mode), sample("comtrade/abb_275kv_cg.cfg"))
     assert_operates(events, "C", 0.972)
@@ -81,7 +80,7 @@ def feeder(name):
     return [f"{name}开关_I{phase}" for phase in "abc"]
 
 
-@pytest.mark.parametrize("mode", MODES)
+@in_both_modes
 def test_field_records_from_two_stations(mode):
     line = feeder("220kVxgx_214")
     settings = make_settings(
@@ -93,7 +92,7 @@ def test_field_records_from_two_stations(mode):
     assert_operates([e for e in events if e.get("time_s", 0) < 0.4], "A", 0.2109)
 
 
-@pytest.mark.parametrize("mode", MODES)
+@in_both_modes
 def test_the_same_fault_outside_another_line(mode):
     settings = make_settings(
         local__record_currents=feeder("220kVxyx_213"),

@@ -46,7 +46,7 @@ ENERGISING = (
     ],
 )
 def test_the_vectors_with_default_settings(case, phases, form):
-    events = ied.replay(make_settings(3840, 60, differential={}), sample(f"vectors/{case}.{form}"))
+    events = ied.replay(make_settings(3840, 60), sample(f"vectors/{case}.{form}"))
     assert operated(events).rstrip("N") == phases and len(named(events, "trip")) == bool(phases)
     assert len(named(events, "restrained")) == (case == "external_bcg_light_load")
 
@@ -91,7 +91,7 @@ def test_the_standing_difference_is_in_the_status():
         one.values[:3] = [
             i + 0.015 * v for i, v in zip(one.values, (c - b, a - c, b - a), strict=False)
         ]
-    run = Run(make_settings(differential={}), frames_of(local, remote))
+    run = Run(make_settings(), frames_of(local, remote))
     assert run.trips_s == [] and run.engine.status()["standing_difference_a"]["B"] == pytest.approx(
         330, abs=1
     )
@@ -124,7 +124,7 @@ def test_records_at_1_khz(tmp_path, hz, inside):
     write_record(
         path := tmp_path / "r.cfg", Recording("S", hz, 1000, line_traces(simulate(network)))
     )
-    trips = named(ied.replay(make_settings(None, hz, differential={}), path), "trip")
+    trips = named(ied.replay(make_settings(None, hz), path), "trip")
     assert [0.062 < trip["time_s"] < 0.067 for trip in trips] == [True] * inside
 
 
@@ -133,7 +133,7 @@ def test_records_at_1_khz(tmp_path, hz, inside):
 def test_a_test_set_that_steps_from_nothing_to_a_fault_at_both_ends(phases, rms_a):
     volts, fault = balanced(127e3), balanced(rms_a, -80) * phases
     waveforms = states((0.1, 0 * fault, volts, 0 * fault, volts), (0.3, fault, volts, fault, volts))
-    events = run_relay(make_settings(3840, 60, differential={}), waveforms)
+    events = run_relay(make_settings(3840, 60), waveforms)
     assert operated(events).rstrip("N") == "ABC"[: sum(phases)]
     assert [trip["time_s"] < 0.125 for trip in named(events, "trip")] == [True] and not named(
         events, "trip_reset"
@@ -142,7 +142,7 @@ def test_a_test_set_that_steps_from_nothing_to_a_fault_at_both_ends(phases, rms_
 
 def test_a_fault_that_is_there_from_the_first_sample_or_outlasts_a_gap():
     local, remote = streams(0.5, -1)
-    run = Run(make_settings(differential={}), frames_of(local, without(remote, 0.3, 0.302)))
+    run = Run(make_settings(), frames_of(local, without(remote, 0.3, 0.302)))
     run.assert_trips_only_for(0, within_s=0.03)
 
 
@@ -151,7 +151,7 @@ def test_mishaps_of_the_bus_leave_it_secure_and_ready():
     for spoilt in during(remote, 0.2, 0.25):
         spoilt.values[0], spoilt.qualities[0] = 9e6, 1
     run = Run(
-        make_settings(differential={}),
+        make_settings(),
         frames_of(without(local, 0.1, 0.1005), without(remote, 0.15, 0.16)),
     )
     run.assert_trips_only_for(0.4015, within_s=0.002)

@@ -1,10 +1,20 @@
 """Every form that real publishers give a stream is read alike."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 
 from tests.support import reference
-from tests.support.bus import Run, frames_of, line_currents, make_settings, streams, sv_frame
+from tests.support.bus import (
+    Run,
+    frames_of,
+    in_both_modes,
+    line_currents,
+    make_settings,
+    streams,
+    sv_frame,
+)
 
 FAULT_S = 0.0615
 
@@ -17,9 +27,18 @@ def reference_trip_s(rate=4000, hz=50, window_cycles=0.5, pickup_a=360):
     return min(k for k in found if k is not None) / rate
 
 
+@cache
+def plain_trip_s(rate=4000, hz=50):
+    """The secure mode has no reference, so it is held to what it does on the plainest frames."""
+    run = Run(make_settings(rate, hz), frames_of(*streams(0.1, FAULT_S, rate, hz)))
+    run.assert_trips_only_for(FAULT_S, within_s=0.0015)
+    return run.trips_s[0]
+
+
 def assert_read_rightly(settings, frames, **line):
+    expected_s = plain_trip_s if settings.differential.mode == "secure" else reference_trip_s
     run = Run(settings, frames)
-    assert run.trips_s == [pytest.approx(reference_trip_s(**line), abs=1e-8)]
+    assert run.trips_s == [pytest.approx(expected_s(**line), abs=1e-8)]
     assert run.warnings == []
     return run
 
@@ -37,18 +56,23 @@ def assert_read_rightly(settings, frames, **line):
         (15360, 60, 8),
     ],
 )
-def test_profiles_across_the_counter_wrap(rate, hz, asdus):
+@in_both_modes
+def test_profiles_across_the_counter_wrap(rate, hz, asdus, mode):
     ends = streams(0.12, FAULT_S, rate, hz, first=rate - 101)
     run = assert_read_rightly(
-        make_settings(rate, hz), frames_of(*ends, asdus=asdus), rate=rate, hz=hz
+        make_settings(rate, hz, differential__mode=mode),
+        frames_of(*ends, asdus=asdus),
+        rate=rate,
+        hz=hz,
     )
     assert run.engine.status()["remote"]["current_a"]["B"] == pytest.approx(1000, rel=1e-3)
 
 
 @pytest.mark.parametrize("window_cycles", [0.05, 0.25, 1, 2.5])
 def test_windows(window_cycles):
-    settings = make_settings(differential__window_cycles=window_cycles)
-    assert_read_rightly(settings, frames_of(*streams(0.12, FAULT_S)), window_cycles=window_cycles)
+    frames, keys = frames_of(*streams(0.12, FAULT_S)), {"window_cycles": window_cycles}
+    assert_read_rightly(make_settings(differential=keys | {"mode": "published"}), frames, **keys)
+    Run(make_settings(differential=keys), frames).assert_trips_only_for(FAULT_S, within_s=0.0015)
 
 
 ODDITIES = {
@@ -148,15 +172,21 @@ def test_two_svids_in_one_frame():
 
 
 def test_pickup_is_a_share_of_the_local_rating():
-    settings = make_settings(local__ct_primary_a=20_000, remote__ct_primary_a=100)
-    assert_read_rightly(settings, frames_of(*streams(0.1, FAULT_S)), pickup_a=6000)
+    ratings = {"local__ct_primary_a": 20_000, "remote__ct_primary_a": 100}
+    frames = frames_of(*streams(0.1, FAULT_S))
+    published = make_settings(differential__mode="published", **ratings)
+    assert_read_rightly(published, frames, pickup_a=6000)
     assert reference_trip_s(pickup_a=6000) > reference_trip_s()
+    [trip] = Run(make_settings(**ratings), frames).named("trip")
+    assert trip["pickup_a"] == 6000 and trip["time_s"] > plain_trip_s()
 
 
-def test_counter_modulo_65535_needs_its_setting():
+@in_both_modes
+def test_counter_modulo_65535_needs_its_setting(mode):
     frames = frames_of(*streams(0.1, FAULT_S, first=65_535 - 230, modulus=65_535))
-    assert_read_rightly(make_settings(network__smp_cnt_modulus=65_535), frames)
-    run = Run(make_settings(), frames)
+    settings = make_settings(network__smp_cnt_modulus=65_535, differential__mode=mode)
+    assert_read_rightly(settings, frames)
+    run = Run(make_settings(differential__mode=mode), frames)
     assert run.trips_s == []
     assert "smp_cnt_modulus = 65535" in run.named("blocked")[0]["cure"]
 

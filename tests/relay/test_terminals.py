@@ -9,7 +9,7 @@ import ied
 from ied.formats.capture import write_frames
 from ied.formats.comtrade.record import read_record
 from ied.formats.model.nodes import logical_nodes
-from tests.support.bus import Run, during, frames_of, make_settings, streams, without
+from tests.support.bus import Run, during, frames_of, in_both_modes, make_settings, streams, without
 from tests.support.elements import python_element, settings_with
 from tests.support.power import named
 
@@ -31,10 +31,6 @@ def part(samples, sv_id, share=1.0, volts=1.0):
     return copies
 
 
-def secure(**keys):
-    return make_settings(differential={}, **keys)
-
-
 def blocks(run, element):
     return [(e["cause"], e.get("end")) for e in named(run.events, "blocked", element=element)]
 
@@ -42,12 +38,12 @@ def blocks(run, element):
 @pytest.mark.parametrize("end", ["local", "remote"])
 def test_two_cts_are_summed(end):
     ends = dict(zip(("local", "remote"), streams(0.3, 0.2), strict=True))
-    [expected_s] = Run(secure(), frames_of(*ends.values())).trips_s
+    [expected_s] = Run(make_settings(), frames_of(*ends.values())).trips_s
     second = part(ends[end], "MU_2", 0.7)  # it points out of the line, and carries -0.7
     ends[end] = part(ends[end], ends[end][0].sv_id, 1.7)
     for late in second:
         late.delay_s = 0.002
-    settings = secure(**{f"{end}__second_ct": {"sv_id": "MU_2", "polarity": "out_of_line"}})
+    settings = make_settings(**{f"{end}__second_ct": {"sv_id": "MU_2", "polarity": "out_of_line"}})
     run = Run(settings)
     run.feed(frames_of(*(during(each, 0, 0.19) for each in (*ends.values(), second))))
     status = run.engine.status()
@@ -58,14 +54,17 @@ def test_two_cts_are_summed(end):
 
 
 @pytest.mark.parametrize("trouble", ["lost", "invalid", "no_common_clock", "counter_jump"])
-def test_trouble_with_a_second_ct_blocks_and_is_named(trouble):
+@in_both_modes
+def test_trouble_with_a_second_ct_blocks_and_is_named(trouble, mode):
     local, remote = streams(0.4)
     first, second = part(local, "MU_L", 3), part(local, "MU_2", -2)
     for bad in during(second, 0.2):
         bad.qualities[0] = trouble == "invalid"
         bad.fields = {"synch": 1} if trouble == "no_common_clock" else {}
         bad.count += 8 * (trouble == "counter_jump")
-    settings = secure(local__second_ct__sv_id="MU_2", overcurrent__instantaneous_a=1500)
+    settings = make_settings(
+        local__second_ct__sv_id="MU_2", overcurrent__instantaneous_a=1500, differential__mode=mode
+    )
     run = Run(
         settings, frames_of(first, remote, without(second, 0.2) if trouble == "lost" else second)
     )
@@ -75,18 +74,18 @@ def test_trouble_with_a_second_ct_blocks_and_is_named(trouble):
 
 def test_a_second_ct_in_its_ends_stream_needs_its_own_positions():
     with pytest.raises(ied.InputError, match=r"second_ct\.sv_currents: position 1 .* \[local\]"):
-        Run(secure(local__second_ct={}))
+        Run(make_settings(local__second_ct={}))
     local, remote = streams(0.3, 0.2)
     for sample in local:
         sample.values = [x / 2 for x in sample.values[:4]] * 2
-    settings = secure(local__sv_voltages=[], local__second_ct__sv_currents=[5, 6, 7])
+    settings = make_settings(local__sv_voltages=[], local__second_ct__sv_currents=[5, 6, 7])
     Run(settings, frames_of(local, remote)).assert_trips_only_for(0.2)
 
 
 def with_voltage_stream(spoil):
     local, remote = streams(0.6, 0.5)
     voltages = spoil(part(local, "VT", share=0))
-    settings = secure(line=LINE, distance={}, local__voltage_stream__sv_id="VT")
+    settings = make_settings(line=LINE, distance={}, local__voltage_stream__sv_id="VT")
     return Run(settings, frames_of(part(local, "MU_L", volts=0), remote, voltages))
 
 

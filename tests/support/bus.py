@@ -4,6 +4,7 @@ import struct
 from dataclasses import dataclass, field
 
 import numpy as np
+import pytest
 
 from ied.bus.wire import Decoder
 from ied.formats.frames import Frames
@@ -16,13 +17,16 @@ from ied.settings.relay import Settings
 MS = 1_000_000
 SHIFTS = np.radians([0, -120, 120])
 
+# The secure mode rides through a longer run of wrong samples than the published rule does, and so
+# could hide a hole in the supervision.
+in_both_modes = pytest.mark.parametrize("mode", ["secure", "published"])
+
 
 def make_settings(rate=4000, hz=50, two_ended=True, **keys):
-    """Keys are dotted with two underscores. The published rule is the easiest to upset."""
+    """Keys are dotted with two underscores."""
     document = {
         "ied": {"frequency_hz": hz, "sample_rate_hz": rate},
         "local": {"sv_id": "MU_L"},
-        "differential": {"mode": "published"},
     } | ({"remote": {"sv_id": "MU_R"}} if two_ended else {})
     for key, value in keys.items():
         put(document, key.replace("__", "."), value)

@@ -28,7 +28,7 @@ def line_table(network):
 
 
 def relay_for(network, with_line=True, two_ended=True, **keys):
-    tables = {"differential": {}} | ({"line": line_table(network)} if with_line else {})
+    tables = {"line": line_table(network)} if with_line else {}
     return make_settings(
         int(network.sample_rate_hz), network.frequency_hz, two_ended, **tables | keys
     )

@@ -24,7 +24,7 @@ PEER = [sys.executable, str(Path(__file__).parents[1] / "support" / "peers.py")]
 
 @pytest.fixture
 def relay(link, tmp_path):
-    with start_relay(tmp_path, make_settings(3840, 60, differential={}), link.relay) as process:
+    with start_relay(tmp_path, make_settings(3840, 60), link.relay) as process:
         yield process
 
 
