@@ -230,6 +230,7 @@ def test_bad_current_quality(end, quality, cause, mode):
         sample.qualities[1] = quality
     run = survives(*both, blocks=[cause], differential__mode=mode)
     assert run.named("blocked")[0]["end"] == ("local", "remote")[end]
+    assert run.named("blocked")[0]["time_s"] == pytest.approx(0.1, abs=0.0004)
 
 
 def test_bad_voltage_or_neutral_quality_leaves_the_differential_alone():
@@ -248,6 +249,7 @@ def test_wrong_conf_rev(keys, mode):
         sample.fields = {"conf_rev": 9}
     run = survives(local, remote, blocks=["conf_rev"], differential__mode=mode, **keys)
     assert "remote.conf_rev = 9" in run.named("blocked")[0]["cure"]
+    assert run.named("blocked")[0]["time_s"] == pytest.approx(0.1, abs=0.0004)
 
 
 @in_both_modes
