@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from fnmatch import fnmatchcase
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 from ied.campaign.cases import Plan
 from ied.campaign.judge import RIGHT, Row
 from ied.formats.waveforms import Floats
-from ied.settings.campaign import Requirement
+from ied.settings.campaign import Campaign, Requirement
 from ied.statistics import spread
 
 ALL = "all"
@@ -116,15 +117,17 @@ def summary(results: Results) -> Iterator[dict[str, Any]]:
             yield {"variant": variant, "family": family, **figures(group)}
 
 
+def unmatched(campaign: Campaign) -> Iterator[str]:
+    for rule, key in product(campaign.require or (), ("variant", "family")):
+        if not any(fnmatchcase(item.name, getattr(rule, key)) for item in getattr(campaign, key)):
+            yield f"a requirement names the {key} {getattr(rule, key)!r}, and there is none"
+
+
 def shortfalls(results: Results) -> Iterator[str]:
     """With no [[require]] at all, every case must come out right."""
     campaign = results.plan.campaign
+    yield from unmatched(campaign)
     for rule in (NO_FAILURES,) if campaign.require is None else campaign.require:
-        for key in "variant", "family":
-            if not any(
-                fnmatchcase(item.name, getattr(rule, key)) for item in getattr(campaign, key)
-            ):
-                yield f"a requirement names the {key} {getattr(rule, key)!r}, and there is none"
         for variant, its_rows in results.variants.items():
             groups = [
                 rows

@@ -10,7 +10,9 @@ from ied.settings.scenario import Scenario
 Spans = list[tuple[float, float]]
 
 LATE_S = 0.1  # a trip this soon after a fault has gone is still that fault's
+_STEP_MAX_S = 1e-4  # the spans are known to a step of the simulator
 _NOTICEABLE_S = 0.04  # a later fault that is shorter than this may go unseen
+_CHANCE_S = 0.06  # a relay that was in service for this long in a fault has missed it
 _RECOVERY_S = 1  # a relay may stay blocked this long after the bus is sound again
 
 
@@ -21,6 +23,22 @@ def _tripped_in(events: list[Event], start_s: float, end_s: float) -> bool:
     return any(e["event"] == "trip" for e in standing + fresh)
 
 
+def _longest_chance_s(events: list[Event], start_s: float, end_s: float) -> float:
+    """The longest stretch of this span in which no element was blocked."""
+    blocked: set[str] = set()
+    longest_s, free_s = 0.0, start_s
+    for event in events:
+        if event["event"] in ("blocked", "unblocked") and event["time_s"] < end_s:
+            if not blocked:
+                longest_s = max(longest_s, event["time_s"] - free_s)
+            was_blocked = bool(blocked)
+            blocked.discard(event["element"])
+            blocked.update([event["element"]] * (event["event"] == "blocked"))
+            if was_blocked and not blocked:
+                free_s = max(event["time_s"], start_s)
+    return longest_s if blocked else max(longest_s, end_s - free_s)
+
+
 def _excused(scenario: Scenario, events: list[Event], start_s: float, end_s: float) -> bool:
     """The bus was unsound, and the relay said that it was blocked while the fault was on."""
     end_s = min(end_s, scenario.duration_s)
@@ -29,13 +47,7 @@ def _excused(scenario: Scenario, events: list[Event], start_s: float, end_s: flo
         and end_s < from_s + trouble.lasts_s(scenario.sample_rate_hz) + _RECOVERY_S + _NOTICEABLE_S
         for trouble in scenario.trouble
     )
-    blocked: set[str] = set()
-    for event in events:
-        if event["event"] == "blocked" and event["time_s"] <= end_s + LATE_S:
-            blocked.add(event["element"])
-        elif event["event"] == "unblocked" and event["time_s"] <= start_s:
-            blocked.discard(event["element"])
-    return unsound and bool(blocked)
+    return unsound and _longest_chance_s(events, start_s, end_s) < min(_CHANCE_S, end_s - start_s)
 
 
 def by_sequence(
@@ -53,7 +65,8 @@ def by_sequence(
         for trip in trips
         if faulted_s
         and not any(
-            start_s - 1e-4 <= trip["time_s"] <= end_s + LATE_S for start_s, end_s in faulted_s
+            start_s - _STEP_MAX_S <= trip["time_s"] <= end_s + LATE_S
+            for start_s, end_s in faulted_s
         )
     ]
     missed = [
@@ -62,8 +75,13 @@ def by_sequence(
         if min(end_s, scenario.duration_s) - start_s >= _NOTICEABLE_S
         and not _tripped_in(events, start_s, end_s)
     ]
-    if verdict["outcome"] == "missed_trip":
-        missed += faulted_s[:1] or [(0, math.inf)]
+    if verdict["outcome"] == "missed_trip":  # unless it lay on a dead line
+        missed += faulted_s[:1]
+        verdict["outcome"] = "ok"
+    # A fault on a dead line begins when a breaker closes onto it.
+    if faulted_s and (dead_s := faulted_s[0][0] - (scenario.inception_s() or 0)) > _STEP_MAX_S:
+        times = (key for key in ("trip_ms", "phase_mean_ms") if verdict[key] is not None)
+        verdict |= {key: round(verdict[key] - dead_s * 1e3, 4) for key in times}
     if unfounded:
         verdict |= {
             "outcome": "false_trip",

@@ -117,7 +117,7 @@ def command(
     """Run simulated cases through the relay, and count what it gets wrong."""
     from ied.campaign.cases import Plan
     from ied.campaign.journal import fingerprint, journal
-    from ied.campaign.results import Results, shortfalls, summary
+    from ied.campaign.results import Results, shortfalls, summary, unmatched
     from ied.campaign.runner import check_families, run_cases, select
     from ied.campaign.workers import on_cluster, on_cores
 
@@ -133,6 +133,8 @@ def command(
         raise typer.Exit(int(_show_case(plan, case, directory, as_json)))
 
     check_families(plan, numbers)
+    for mistake in unmatched(plan.campaign):
+        _tell(f"This run will fail: {mistake}")
     results, variants = Results(plan, len(numbers)), len(plan.campaign.variant)
     run = fingerprint(plan, family, limit, bool(search))
     try:

@@ -87,6 +87,8 @@ def put(document: dict[str, Any], key: str, value: Any) -> Place:
             node.append({})
         if isinstance(node, list) and part.isdecimal() and 1 <= int(part) <= len(node):
             step = int(part) - 1
+        elif node == []:
+            raise InputError(f"{key}: there is no [[{parts[depth - 1]}]] yet; `new` adds one")
         elif isinstance(node, list):
             raise InputError(f"{key}: after {parts[depth - 1]} comes a number, 1 to {len(node)}")
         elif not isinstance(node, dict):
@@ -95,7 +97,7 @@ def put(document: dict[str, Any], key: str, value: Any) -> Place:
         if depth == len(parts) - 1:
             node[step] = value
         else:
-            empty: Any = [] if parts[depth + 1] in ("1", "new") else {}
+            empty: Any = [] if parts[depth + 1] in ("1", "new", "last") else {}
             node = node[step] if isinstance(node, list) else node.setdefault(step, empty)
     return tuple(place)
 

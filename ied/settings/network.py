@@ -114,12 +114,12 @@ class Conductors(Table):
     @model_validator(mode="after")
     def _whole_set(self) -> Self:
         given = [key for key in SEQUENCE_KEYS + MATRIX_KEYS if getattr(self, key) is not None]
-        wanted = MATRIX_KEYS if given and given[0] in MATRIX_KEYS else SEQUENCE_KEYS
-        if given and (odd := sorted(set(given) ^ set(wanted))):
-            raise KeyProblem(odd[0], "give all six sequence keys or all three matrices, not both")
         named = [key for key in ("tower", "cable") if getattr(self, key)]
         if named and len(named + given) > 1:
             raise KeyProblem(named[0], "give one of tower, cable and the per-km keys")
+        wanted = MATRIX_KEYS if given and given[0] in MATRIX_KEYS else SEQUENCE_KEYS
+        if given and (odd := sorted(set(given) ^ set(wanted))):
+            raise KeyProblem(odd[0], "give all six sequence keys or all three matrices, not both")
         if self.transposed and not self.tower:
             raise KeyProblem("transposed", "belongs beside `tower`")
         return self

@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import Annotated, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from ied.settings.bus import SUFFIXES
 from ied.settings.fields import (
@@ -133,6 +133,18 @@ class Scenario(Table):
         ]
         return min(energised_s) if energised_s and not self.when_s(first) else self.when_s(first)
 
+    @field_validator("tower", mode="before")
+    @classmethod
+    def _amends_shipped(cls, tables: object) -> object:
+        """A table with a shipped tower's name needs only the keys that differ."""
+        if not isinstance(tables, dict):
+            return tables
+        known = shipped()["tower"]
+        return {
+            name: dict(known[name]) | table if name in known and isinstance(table, dict) else table
+            for name, table in tables.items()
+        }
+
     @model_validator(mode="after")
     def _connected(self) -> Self:
         for key in "source", "line":
@@ -143,6 +155,7 @@ class Scenario(Table):
         for k, line in enumerate(self.line):
             _check_line(k, line, self.line[:k])
             self._check_structures(f"line.{k}", line)
+            self._check_second_buses(k, line)
         self._check_zone()
         for key in *_PLACED, "trouble":
             for k, item in enumerate(getattr(self, key)):
@@ -164,11 +177,20 @@ class Scenario(Table):
             if name and (line.r0m_ohm_per_km or line.x0m_ohm_per_km or line.b0m_us_per_km):
                 raise KeyProblem(f"{at}.{key}", "gives the coupling itself; leave out the 0m keys")
 
+    def _check_second_buses(self, k: int, line: Line) -> None:
+        used = [bus for other in self.line for bus in other.buses]
+        used += [getattr(item, "bus", "") for key in _PLACED for item in getattr(self, key)]
+        for key in "from_second", "to_second":
+            if (bus := getattr(line, key)) and used.count(bus) < 2:
+                raise KeyProblem(f"line.{k}.{key}", f"there is nothing else on the bus {bus!r}")
+
     def _check_zone(self) -> None:
         names = [line.name for line in self.line]
         for name in self.zone:
             if name not in names:
                 raise KeyProblem("zone", f"must name some of {', '.join(names)}, not {name!r}")
+        if self.zone and names[0] not in self.zone:
+            raise KeyProblem("zone", f"must hold the first line, {names[0]!r}")
         joined = {self.protected.from_bus}
         for _ in self.zone_lines:
             for line in self.zone_lines:

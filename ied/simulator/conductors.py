@@ -48,6 +48,10 @@ def constants_at(scenario: Scenario, lines: list[Line], at_km: float) -> Constan
             f"line {lines[1].name}: parallel_to needs both lines on the same tower with six "
             "phases_m, or both with per-km keys"
         )
+    if len({data.transposed for data, _ in built}) > 1:
+        raise InputError(
+            f"line {lines[1].name}: both circuits of a tower are transposed, or neither"
+        )
     positions = tuple(3 * k + at for k, (_, places) in enumerate(built) for at in places)
     return Constants(first, positions, built[0][0].transposed)
 

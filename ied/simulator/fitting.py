@@ -26,6 +26,11 @@ _SMOOTH_POLES_A_DECADE = 4
 _DELAY_POLES_A_DECADE = 6  # H turns through many radians above the next frequency
 _DELAY_FROM = 1e3  # rad/s
 _RIDGE = 1e-10
+_PIECES_MAX, _TOLERANCE_AT_LAST = 16, 0.02  # for a piece that is not to be halved again
+_BAND_STEPS = 0.2 * math.pi  # rad/s, times the step
+_FADE = 1.5  # above it, the weight of an error falls with this power of the frequency
+_POINTS_A_DECADE_ABOVE, _ROUNDS, _FIRST_PULL = 30, 16, 1e-3
+_GAIN_MAX = 0.999  # far above the band; the margin is for what lies between the points
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +41,9 @@ class Filter:
     poles: Floats
     residues: Floats
 
-    def response(self, z: complex) -> Complexes:
-        return np.asarray(self.direct + np.tensordot(1 / (z - self.poles), self.residues, 1))
+    def response(self, z: complex | Complexes) -> Complexes:
+        terms = 1 / np.subtract.outer(z, self.poles)
+        return np.asarray(self.direct + np.tensordot(terms, self.residues, 1))
 
     @cached_property
     def memory_alone(self) -> "Filter":
@@ -52,7 +58,7 @@ class FittedLine:
     admittance: Filter
     propagation: Filter
     delay_steps: float
-    error: float
+    error: float  # infinite for a fit on which a wave could grow
 
 
 def _spaced(low: float, high: float, a_decade: float) -> Floats:
@@ -106,9 +112,18 @@ def _admittance(constants: Constants, step_s: float) -> Filter:
     return _fit(modes.s, target, 1 / np.abs(target).max(axis=(1, 2)), corners, step_s)[0]
 
 
+def _gains(propagation: Filter, admittance: Filter, radians_per_step: Floats) -> Floats:
+    """The most by which a wave's amplitude, measured by its power, can grow along the line."""
+    surge = admittance.response(1j).real
+    root = np.linalg.cholesky(surge + surge.T)
+    passed = propagation.response(np.exp(1j * radians_per_step))
+    return np.asarray(np.linalg.norm(np.linalg.inv(root) @ passed @ root, 2, axis=(1, 2)))
+
+
 @lru_cache(maxsize=256)
-def fit_line(constants: Constants, km: float, step_s: float) -> FittedLine:
+def _fit_piece(constants: Constants, km: float, step_s: float) -> FittedLine:
     modes, delay_s = _modes(constants, step_s), km / constants.fastest_km_per_s
+    admittance = _admittance(constants, step_s)
     target = modes.matrices(np.exp(modes.s[:, None] * delay_s - modes.gamma * km))
     # The series impedance is what H falls short of 1, which is little on a short line.
     shortfall = np.minimum(np.abs(modes.gamma * km).min(axis=1), 1)
@@ -117,6 +132,31 @@ def fit_line(constants: Constants, km: float, step_s: float) -> FittedLine:
         _spaced(_LOWEST, _DELAY_FROM, _SMOOTH_POLES_A_DECADE)[:-1],
         _spaced(_DELAY_FROM, 2 * _HIGHEST_STEPS / step_s, _DELAY_POLES_A_DECADE),
     ]
-    propagation, errors = _fit(modes.s, target, 1 / (shortfall * (1 + turns)), corners, step_s)
-    error = float((errors / shortfall)[turns < 0.2 * math.pi].max())
-    return FittedLine(_admittance(constants, step_s), propagation, delay_s / step_s, error)
+    # Above the band that counts the fit is loose, and a wave could grow there. Wherever it would,
+    # H is pulled towards 0, harder in each round.
+    turns_above = _spaced(_BAND_STEPS / 2, 30 * _HIGHEST_STEPS, _POINTS_A_DECADE_ABOVE)
+    above, s = 2 * np.arctan(turns_above / 2), np.r_[modes.s, 1j * turns_above / step_s]
+    target = np.concatenate([target, np.zeros((len(above), *target.shape[1:]))])
+    weights, pulls = 1 / (shortfall * (1 + turns) ** _FADE), np.zeros(len(above))
+    for _ in range(_ROUNDS):
+        propagation, errors = _fit(s, target, np.r_[weights, pulls], corners, step_s)
+        grows = _gains(propagation, admittance, above) > np.where(turns_above > 2, _GAIN_MAX, 1)
+        if not grows.any():
+            break
+        pulls[grows] = np.maximum(2 * pulls[grows], _FIRST_PULL)
+    error = (errors[: len(turns)] / shortfall)[turns < _BAND_STEPS].max()
+    return FittedLine(
+        admittance, propagation, delay_s / step_s, math.inf if grows.any() else float(error)
+    )
+
+
+def fit_line(constants: Constants, km: float, step_s: float) -> tuple[FittedLine, int] | None:
+    """A piece, and how many of it make the line. None for a line too short to be fitted."""
+    steps, pieces = km / constants.fastest_km_per_s / step_s, 1
+    while steps >= pieces:
+        fit = _fit_piece(constants, km / pieces, step_s)
+        last = steps < 2 * pieces or pieces >= _PIECES_MAX
+        if fit.error <= TOLERANCE or (last and fit.error <= _TOLERANCE_AT_LAST):
+            return fit, pieces
+        pieces *= 2
+    return None

@@ -28,6 +28,7 @@ from ied.settings.troubles import CHANNELS, Trouble
 from ied.simulator.sampling import clock_lead
 
 START_S = 1_767_225_600  # 2026-01-01; fixed, so that a scenario always gives the same file
+_FILLER = bytes.fromhex("ffffffffffff 020000000001 88b5").ljust(60, b"\0")  # for experiments
 
 _FLAGS = {
     "invalid": INVALID,
@@ -144,6 +145,10 @@ def frames_of(scenario: Scenario, settings: Settings, waveforms: Waveforms) -> F
             f"not {waveforms.rate_hz:g}; write a .cfg instead"
         )
     streams, first = troubled_streams(scenario, settings, waveforms), START_S * rate_hz
-    return schedule(
-        streams, first, rate_hz, USUAL_ASDUS.get(rate_hz, 1), settings.network.smp_cnt_modulus
-    )
+    asdus = USUAL_ASDUS.get(rate_hz, 1)
+    frames = schedule(streams, first, rate_hz, asdus, settings.network.smp_cnt_modulus)
+    if any(stream.present[-asdus:].all() for stream in streams):
+        return frames
+    # A replay's time ends with its last frame, so silence up to the end needs one to end it.
+    end_ns = START_S * SECOND_NS + round(scenario.duration_s * SECOND_NS)
+    return Frames.of(sorted([*frames, (end_ns, _FILLER)]))

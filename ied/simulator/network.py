@@ -21,7 +21,7 @@ from ied.simulator.conductors import (
     sequence_data,
 )
 from ied.simulator.constants import Constants
-from ied.simulator.fitting import TOLERANCE, fit_line
+from ied.simulator.fitting import fit_line
 from ied.simulator.nonlinear import Nonlinear
 
 
@@ -162,20 +162,13 @@ class Network:
 
     def _fitted(self, start: Nodes, end: Nodes, km: float, constants: Constants) -> None:
         circuit = self.circuit
-        steps = km / constants.fastest_km_per_s / circuit.step_s
-        if steps < 1:
-            r, x, b = constants.at(self._scenario.frequency_hz) * km
-            circuit.pi(start, end, r, x / self._omega, b * 1e-6 / self._omega)
+        if not (fitted := fit_line(constants, km, circuit.step_s)):
+            r, x, b = constants.at(self._scenario.frequency_hz)
+            circuit.line(start, end, km, r, x / self._omega, b * 1e-6 / self._omega)
             return
-        pieces = 1
-        while (
-            fit := fit_line(constants, km / pieces, circuit.step_s)
-        ).error > TOLERANCE and steps >= 4 * pieces:
-            pieces *= 2
-        for sides in pairwise(
-            [start, *(circuit.nodes(len(start)) for _ in range(pieces - 1)), end]
-        ):
-            circuit.fitted_line(*sides, fit)
+        piece, count = fitted
+        for sides in pairwise([start, *(circuit.nodes(len(start)) for _ in range(count - 1)), end]):
+            circuit.fitted_line(*sides, piece)
 
     def _capacitor(self, bank: SeriesCapacitor, line: Line, start: Nodes, end: Nodes) -> None:
         x_ohm = (

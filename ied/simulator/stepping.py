@@ -15,7 +15,7 @@ from ied.simulator.constants import Complexes
 from ied.simulator.fitting import Filter
 from ied.simulator.nonlinear import Nonlinear
 
-_LOAD_FLOW_ROUNDS = 200
+_LOAD_FLOW_ROUNDS, _LOAD_FLOW_DAMPING, _LOAD_FLOW_MIN_PU = 1000, 0.3, 0.5
 
 
 def _interpolation(delays: Floats) -> tuple[NDArray[np.int32], Floats]:
@@ -143,24 +143,29 @@ class Stepper:
         return np.asarray(phasors[states : self._results])
 
     def _load_flow(self, responses: Complexes) -> Complexes:
-        """The inverters' EMFs, with which each gives its active current. Starts their controls."""
+        """The inverters' EMFs, in steady state. Starts their controls."""
         if not len(inverters := self._inverters):
             return np.zeros(0, np.complex128)
         voltages = responses[[inverter.row + k for inverter in inverters for k in range(2)]]
-        drops = np.array([inverter.impedance * inverter.active for inverter in inverters])
-        # An EMF is its own terminal's voltage plus the drop, so only the drop's angle is unknown.
+        # An EMF is its terminal's voltage plus a drop, which the control sets from that voltage.
         solving = np.linalg.inv(np.eye(len(voltages)) - voltages[:, 1:])
-        angles = np.zeros(len(inverters), np.complex128)
+        drops = np.zeros(len(inverters), np.complex128)
         for _ in range(_LOAD_FLOW_ROUNDS):
-            wanted = np.outer(drops * angles, [1, -1j]).ravel()
-            emfs = solving @ (voltages[:, 0] + wanted)
-            alpha, beta = (emfs - wanted).reshape(-1, 2).T
+            added = np.outer(drops, [1, -1j]).ravel()
+            emfs = solving @ (voltages[:, 0] + added)
+            alpha, beta = (emfs - added).reshape(-1, 2).T
             positive, negative = (alpha + 1j * beta) / 2, np.conj(alpha - 1j * beta) / 2
-            angles, before = np.exp(1j * np.angle(positive)), angles
-            if np.abs(angles - before).max() < 1e-10 and np.abs(positive).max() < 2:
-                for inverter, *start in zip(inverters, positive, negative, angles, strict=True):
-                    inverter.positive, inverter.negative, inverter.angle = map(complex, start)
+            for inverter, voltage in zip(inverters, positive, strict=True):
+                inverter.positive, inverter.angle = (
+                    complex(voltage),
+                    cmath.rect(1, cmath.phase(voltage)),
+                )
+            misses = [lib.inverter_emf(inverters + k) for k in range(len(drops))] - positive - drops
+            if np.abs(misses).max() < 1e-9 and np.abs(positive).min() > _LOAD_FLOW_MIN_PU:
+                for inverter, voltage in zip(inverters, negative, strict=True):
+                    inverter.negative = complex(voltage)
                 return np.asarray(emfs)
+            drops += _LOAD_FLOW_DAMPING * misses
         raise InputError(
             "inverter: there is no steady state at time 0; each needs a source that is connected, "
             "and strong enough to take its current"

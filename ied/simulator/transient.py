@@ -15,6 +15,7 @@ from ied.simulator.network import Network
 from ied.simulator.stepping import Stepper
 
 STEP_MAX_S = 1 / 92_160  # a wave runs about 3 km in it
+_DIVERGED = 1e12  # volts or amperes
 
 
 def step_for(scenario: Scenario) -> float:
@@ -138,4 +139,9 @@ class Transient:
                 self._switch()
             if self._closed != before or self.step == 0:
                 self._feed_faults()
+        if count and not np.abs(probes[-1]).max() < _DIVERGED:
+            raise InputError(
+                f"the solution has grown without bound by {self.step * self.step_s:.3g} s; "
+                "try another step_us"
+            )
         return np.ascontiguousarray(probes[:, len(self._unmeasured) :].T)

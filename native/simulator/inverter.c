@@ -30,13 +30,15 @@ double complex inverter_emf(const struct inverter *inverter)
     reactive *= granted;
     negative *= granted;
     const double room = inverter->limit - cabs(negative);
-    double active = fmin(inverter->active, sqrt(fmax(room * room - reactive * reactive, 0)));
-    /* With nowhere for its power to go, the voltage would rise without end. */
-    active *= fmin(fmax((VOLTAGE_MAX - size) / (VOLTAGE_MAX - 1 - DEAD_BAND), 0), 1);
-
+    const double active = fmin(inverter->active, sqrt(fmax(room * room - reactive * reactive, 0)));
     const double complex positive = (active - I * reactive) * inverter->angle;
-    return within(inverter->positive, VOLTAGE_MAX) + within(inverter->negative, VOLTAGE_MAX / 2) +
-           inverter->impedance * positive + conj(inverter->impedance) * negative;
+
+    /* On an island the voltage would rise without end. At the DC link's limit it gives no current.
+     */
+    const double peak = size + cabs(inverter->negative);
+    const double left = fmin(fmax((VOLTAGE_MAX - peak) / (VOLTAGE_MAX - 1 - DEAD_BAND), 0), 1);
+    return (inverter->positive + inverter->negative) * fmin(1, VOLTAGE_MAX / peak) +
+           left * (inverter->impedance * positive + conj(inverter->impedance) * negative);
 }
 
 void inverter_measure(struct inverter *inverter, double complex voltage)

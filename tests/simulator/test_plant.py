@@ -217,6 +217,26 @@ def test_an_inverter_limits_its_current(kind, ohm, negative):
         assert -90 < np.degrees(np.angle(currents[1] / voltages[1])) < -45
 
 
+@pytest.mark.parametrize("negative", ["false", "true"])
+def test_an_inverter_on_an_island_stays_near_its_highest_voltage(negative):
+    opened = '[{line="L-R", bus="R", action="open", time_s=0.05}]'
+    keys = {
+        "fault": "[]",
+        "breaker": opened,
+        "duration_s": 1,
+        "inverter__1__negative_sequence": negative,
+    }
+    voltages = simulate(scenario("inverter_230kv", **keys)).values[-2400:, 3:6]
+    assert np.abs(voltages).max() < 1.35 * 230e3 * (2 / 3) ** 0.5
+
+
+def test_an_inverter_that_supports_a_low_voltage_starts_in_steady_state():
+    values = simulate(scenario("inverter_230kv", fault="[]", source__1__voltage_pu=0.8)).values
+    assert np.abs(values[-80:] - values[:80]).max(axis=0) / np.abs(values).max(
+        axis=0
+    ) == pytest.approx(0, abs=0.002)
+
+
 def test_the_currents_of_a_teed_line_sum_to_its_fault():
     healthy, teed = (simulate(scenario("teed_138kv", **keys)) for keys in ({"fault": "[]"}, {}))
     sums = [w["IA"] + w["IAR"] + w["IAR2"] for w in (healthy, teed)]

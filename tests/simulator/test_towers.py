@@ -11,7 +11,7 @@ from ied.errors import InputError
 from ied.settings.towers import shipped
 from ied.simulator.conductors import sequence_data
 from ied.simulator.constants import Constants
-from ied.simulator.fitting import TOLERANCE, fit_line
+from ied.simulator.fitting import fit_line
 from tests.simulator import laplace
 from tests.simulator.spice import rms_error_pu
 from tests.support.files import sample
@@ -136,9 +136,7 @@ def test_a_fitted_line_makes_no_energy(name):
         1 / 96_000,
     )
     for km in 3.5, 8, 30, 100, 300:
-        fit = fit_line(constants, km, step_s)
-        while fit.error > TOLERANCE and fit.delay_steps >= 4:
-            fit = fit_line(constants, km := km / 2, step_s)
+        fit, _ = fit_line(constants, km, step_s)
         for radians in np.geomspace(1e-6, 1, 120):
             z = np.exp(1j * radians)
             y, h = fit.admittance.response(z), fit.propagation.response(z) / z**fit.delay_steps
@@ -146,6 +144,23 @@ def test_a_fitted_line_makes_no_energy(name):
                 seen = np.linalg.solve(np.eye(len(h)) + sign * h, (np.eye(len(h)) - sign * h) @ y)
                 # What is left of the fit's error is far below the losses of any source.
                 assert np.linalg.eigvalsh(seen + seen.conj().T).min() > -1e-3 * np.abs(seen).max()
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_no_wave_grows_on_any_tower_over_any_earth(seed):
+    random = np.random.default_rng(seed)
+    across, low = random.uniform(2, 10), random.uniform(8, 30)
+    phases = [[across * (-1) ** k, low + across * k * (seed % 2)] for k in range(3)]
+    phases[2][0] *= seed % 2
+    shields = [[-across, phases[2][1] + 6], [across, phases[2][1] + 6]][: seed % 3]
+    keys = {"phases_m": phases, "shields_m": shields, "earth_ohm_m": 10 ** random.uniform(2.5, 5)}
+    own = {f"tower__230kV__{key}": value for key, value in keys.items()}
+    network = on(
+        "230kV", 10 ** random.uniform(0.5, 2), duration_s=0.4, fault__1__duration_s=0.02, **own
+    )
+    assert network.tower["230kV"].earth_ohm_m > 300
+    voltages = simulate(network)["VAR"]
+    assert np.abs(voltages[-80:]).max() == pytest.approx(np.abs(voltages[:80]).max(), rel=0.01)
 
 
 def long_run(name, duration_s):
