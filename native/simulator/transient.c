@@ -114,7 +114,7 @@ static void commit(struct transient *n, const double *result)
             arc_step(n->ports[k].arc, n->ports[k].current_a);
     for (size_t k = 0; k < n->inverter_count; k++) {
         const double *voltage = result + n->inverters[k].row;
-        inverter_measure(&n->inverters[k], CMPLX(voltage[0], voltage[1]));
+        inverter_measure(&n->inverters[k], voltage[0] + I * voltage[1]);
     }
     n->step++;
 }

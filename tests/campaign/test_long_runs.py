@@ -55,6 +55,11 @@ def wait_until(condition):
         time.sleep(0.01)
 
 
+def heed_ctrl_c():
+    """A shell's background job ignores it, and so would its children."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 @pytest.fixture
 def start():
     with ExitStack() as stack:
@@ -62,7 +67,11 @@ def start():
         def started(*arguments):
             command = [sys.executable, "-m", *map(str, arguments)]
             process = subprocess.Popen(
-                command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
+                command,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.PIPE,
+                text=True,
+                preexec_fn=heed_ctrl_c,
             )
             stack.enter_context(process)
             stack.callback(process.kill)
