@@ -82,7 +82,7 @@ def on_cluster(address: str, warn: Callable[[str], None]) -> Iterator[Workers]:
         from distributed import Client, KilledWorker
     except ImportError:
         raise InputError("--scheduler needs Dask: pip install 'ied[cluster]'") from None
-    for name in "distributed", "tornado", "asyncio", "concurrent.futures":
+    for name in "distributed", "distributed.client", "tornado", "asyncio", "concurrent.futures":
         logging.getLogger(name).setLevel(logging.CRITICAL)  # they log what is also raised
     try:
         client = Client(address, timeout=_CONNECT_S, set_as_default=False)
