@@ -21,6 +21,11 @@ Row = dict[str, Any]
 RIGHT = ("ok", "blocked")  # the outcomes that are no failure
 
 
+def _badness(row: Row) -> tuple[bool, bool, float]:
+    """A pair of relays is judged by the worse one."""
+    return row["outcome"] not in RIGHT, row["outcome"] != "ok", row.get("trip_ms") or 0
+
+
 def attempts(
     case: Case, variants: tuple[Variant, ...], near: bool = False
 ) -> Iterator[tuple[Row, Waveforms, list[Event]]]:
@@ -45,28 +50,13 @@ def attempts(
             except InputError as error:  # as from a user's element, which knows of no case
                 named = str(error).startswith(case.source)
                 raise InputError(error if named else f"{case.source}: {error}") from None
+            rule = variant.phases or case.family.phases
+            first = partial(VERDICTS[variant.judge], scenario, settings, phases_rule=rule)
+            whole = partial(by_sequence, scenario, simulation.faulted_s, first=first)
             names = [settings.ied.name] if variant.pair_delay_ms is None else PAIR
-            rows = []
-            for seen in ([e for e in events if e["relay"] == name] for name in names):
-                verdict = partial(
-                    VERDICTS[variant.judge],
-                    scenario,
-                    settings,
-                    phases_rule=variant.phases or case.family.phases,
-                )
-                tripping = variant.judge in ("trip", "poles")
-                rows.append(
-                    by_sequence(scenario, simulation.faulted_s, seen, verdict)
-                    if tripping
-                    else verdict(seen)
-                )
+            each = ([e for e in events if e["relay"] == name] for name in names)
             found = max(
-                rows,
-                key=lambda row: (
-                    row["outcome"] not in RIGHT,
-                    row["outcome"] != "ok",
-                    row.get("trip_ms") or 0,
-                ),
+                map(whole if variant.judge in ("trip", "poles") else first, each), key=_badness
             )
         if near:
             line = None if variant.locate else line_for(scenario, settings, waveforms)

@@ -28,14 +28,15 @@ def _longest_chance_s(events: list[Event], start_s: float, end_s: float) -> floa
     blocked: set[str] = set()
     longest_s, free_s = 0.0, start_s
     for event in events:
-        if event["event"] in ("blocked", "unblocked") and event["time_s"] < end_s:
-            if not blocked:
-                longest_s = max(longest_s, event["time_s"] - free_s)
-            was_blocked = bool(blocked)
-            blocked.discard(event["element"])
-            blocked.update([event["element"]] * (event["event"] == "blocked"))
-            if was_blocked and not blocked:
-                free_s = max(event["time_s"], start_s)
+        if event["event"] not in ("blocked", "unblocked") or event["time_s"] >= end_s:
+            continue
+        if not blocked:
+            longest_s = max(longest_s, event["time_s"] - free_s)
+        if event["event"] == "blocked":
+            blocked.add(event["element"])
+        elif event["element"] in blocked:
+            blocked.remove(event["element"])
+            free_s = max(event["time_s"], start_s)
     return longest_s if blocked else max(longest_s, end_s - free_s)
 
 

@@ -54,14 +54,13 @@ def run_scenario(scenario: Scenario, rates_hz: Iterable[float], lead_in_s: float
         )
 
     peaks_a = {}
+    ahead: Iterable[Floats]
     blocks: Iterable[Floats] = _blocks(transient, steps)
-    if _needs_peaks(scenario):  # a run too long to keep is solved twice
-        blocks = list(blocks) if steps <= _BLOCK_STEPS else blocks
-        ahead = (
-            blocks
-            if steps <= _BLOCK_STEPS
-            else _blocks(_started(scenario, lead_in_s, min(spans)), steps)
-        )
+    if _needs_peaks(scenario):
+        if steps <= _BLOCK_STEPS:
+            ahead = blocks = list(blocks)
+        else:  # a run too long to keep is solved twice
+            ahead = _blocks(_started(scenario, lead_in_s, min(spans)), steps)
         peaks = np.max([np.abs(block).max(axis=1) for block in ahead], axis=0)
         peaks_a = dict(zip(transient.channels, peaks, strict=True))
     instruments = Instruments(scenario, transient, peaks_a)
