@@ -37,13 +37,11 @@ def command(
         if trip and as_json:
             emit("trip", **{key: value for key, value in trip.items() if key != "event"})
         elif trip:
-            currents = trip["differential_a"]
-            above = [p for p in "ABC" if currents[p] > trip["pickup_a"]] or ["N"]
-            phase = min(above, key=lambda p: trip["coefficient"][p] or 0)
+            operate_a, restraint_a = trip["operate_a"], trip["restraint_a"]
+            phase = max("ABCN", key=lambda p: operate_a[p] / restraint_a[p])
             sent = f"; sent {trip['latency_us']:.0f} µs after the deciding frame" if live else ""
             say(
                 f"    {', '.join(trip['elements'])}, phase {phase}: "
-                f"BWMC {trip['coefficient'][phase]:.2f}, "
-                f"difference {currents[phase]:.0f} A{sent}"
+                f"{operate_a[phase]:.0f} A against a restraint of {restraint_a[phase]:.0f} A{sent}"
             )
     raise typer.Exit(int(failed))

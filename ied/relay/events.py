@@ -1,6 +1,7 @@
 """The engine's events and status, as the dicts that go into the log."""
 
 import math
+from functools import partial
 
 from ied.events import Event, by_phase, make_event
 from ied.location.phasors import Phasors, best_distance
@@ -70,9 +71,8 @@ class Translator:
     def _signal(self, raw: CData) -> Notice:
         element, name = self._routing.watched[raw.subject]
         parts = self._routing.table.parts(self._routing.signal(element, name))
-        event, level, fields = element.notice(
-            name, [part.name.rpartition(".")[2] for part in parts if part.mask & raw.code]
-        )
+        names = [part.name.rpartition(".")[2] for part in parts if part.mask & raw.code]
+        event, level, fields = element.notice(name, names, raw.figure)
         return event, level, {"element": element.name, **fields}
 
     def _trip(self, raw: CData) -> Notice:
@@ -152,6 +152,12 @@ class Translator:
         """The binary signals that are set, and what the mode adds to their quality."""
         return {"set": self._routing.table.set_in(raw.word), "marks": raw.marks}
 
+    def _reading(self, raw: CData, element: Element, name: str) -> float:
+        signal = self._routing.signal(element, name)
+        if signal.mask:
+            return bool(raw.word[signal.place] & signal.mask)
+        return float(raw.value[signal.place])
+
     def status(self, raw: CData) -> Event:
         """The fields of a `status` event."""
         settings = self._settings
@@ -173,6 +179,8 @@ class Translator:
             }
         if len(settings.ends) == 2:
             fields["standing_difference_a"] = by_phase(raw.difference_a, 1)
+        for element in self._elements:
+            fields |= element.status(partial(self._reading, raw, element))
         if self._inputs:
             fields["inputs"] = {
                 name: _state(raw.input[k]) for k, (name, _) in enumerate(self._inputs)

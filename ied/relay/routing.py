@@ -52,6 +52,14 @@ class Routing:
     def signal(self, element: Element, name: str) -> Signal:
         return self.table[f"{element.name}.{name}"]
 
+    def _watch(self, element: Element, name: str) -> dict[str, int]:
+        figure = element.figures.get(name)
+        return {
+            "word": self.signal(element, name).place,
+            "figure": self.signal(element, figure).place if figure else lib.ANY,
+            "is_pulse": name in element.pulses,
+        }
+
     def config(self, settings: Settings, pool: Pool) -> CData:
         return pool.new(
             "struct routing *",
@@ -60,9 +68,7 @@ class Routing:
                 "evidence_count": len(self.evidence),
                 "evidence": [self.signal(*pair).number for pair in self.evidence],
                 "watch_count": len(self.watched),
-                "watch": [
-                    (self.signal(e, name).place, name in e.pulses) for e, name in self.watched
-                ],
+                "watch": [self._watch(*pair) for pair in self.watched],
                 "traced_count": len(self.traced),
                 "traced": pool.new("unsigned[]", [signal.number for signal in self.traced]),
                 "trace_capacity": _TRACE_S * self._feed.rate_hz if self.traced else 0,

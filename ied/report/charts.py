@@ -61,14 +61,20 @@ def _of_elements(source: Source) -> Iterator[Chart]:
             stem, _, phase = trace.name.rpartition(" ")
             is_phase = stem and phase in tuple("ABCN")
             groups[stem if is_phase else trace.name].append((phase if is_phase else "", trace))
+    drawn_with_others = {chart.against for chart in known.values()}
     for stem, members in groups.items():
         chart = known.get(stem) or base.Chart(stem, members[0][1].unit)
         series = [_series(p, p or "A", trace.values) for p, trace in members if p in chart.phases]
+        series += [
+            _series(trace.name, p, trace.values) | {"dashed": True}
+            for p, trace in groups.get(chart.against, ())
+            if p in chart.phases
+        ]
         limits, fixed = (
             [chart.limit] if chart.limit else [],
             {"range": chart.span} if chart.span else {},
         )
-        if series:
+        if series and stem not in drawn_with_others:
             yield {
                 "title": chart.title,
                 "unit": chart.unit,

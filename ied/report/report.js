@@ -119,7 +119,7 @@ function drawPanel(panel, index) {
     frame.text(number(value), LEFT - 8, y(value) + 4, "right");
   }
   frame.clip();
-  panel.series.forEach(({ phase, values }, k) => {
+  panel.series.forEach(({ phase, values, dashed }, k) => {
     const trace = (path) => {
       let joined = false;
       for (const [sample, value] of lines[k]) {
@@ -127,7 +127,7 @@ function drawPanel(panel, index) {
         joined = Number.isFinite(value);
       }
     };
-    frame.stroke(phase, trace, [], phase === "N" ? 0.8 : 1.4);
+    frame.stroke(phase, trace, dashed ? [4, 3] : [], phase === "N" ? 0.8 : 1.4);
     const value = cursor === null ? NaN : values[Math.round(cursor * data.rate_hz)];
     panel.readouts[k].textContent = Number.isFinite(value) ? number(value, panel.range ? 2 : 4) : "";
   });

@@ -48,6 +48,9 @@ class Happening(BaseModel):
     pickup_a: float | None = None
     coefficient: dict[str, float | None] = {}
     differential_a: dict[str, float | None] = {}
+    operate_a: dict[str, float | None] = {}
+    restraint_a: dict[str, float | None] = {}
+    stage: str = ""
 
 
 @dataclass(frozen=True)

@@ -92,6 +92,7 @@ struct engine_config {
 /* A binary signal whose changes are events. */
 struct watch_config {
     unsigned word;
+    int figure;    /* the place of an analog signal that goes with them, or ANY */
     bool is_pulse; /* each time that it is set counts, and its end does not */
 };
 

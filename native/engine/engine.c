@@ -202,6 +202,7 @@ void engine_status(const struct engine *e, struct engine_status *status)
     for (unsigned id = 0; id < e->config.input_count; id++)
         status->input[id] = e->input[id].cause;
     memcpy(status->word, e->signals.word, e->signals.word_count * sizeof *status->word);
+    memcpy(status->value, e->signals.value, e->signals.value_count * sizeof *status->value);
     memcpy(status->difference_a, e->wiring_check[END_REMOTE].difference_a,
            sizeof status->difference_a);
 }

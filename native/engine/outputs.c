@@ -110,8 +110,10 @@ void outputs_notice(struct engine *e, unsigned word, double time_s)
     for (unsigned k = 0; k < e->routing.watch_count; k++) {
         if (e->routing.watch[k].word != word)
             continue;
+        const int figure = e->routing.watch[k].figure;
         if (!e->routing.watch[k].is_pulse)
-            condition_change(&e->watch[k], &e->reporter, CAUSE_NONE, bits, time_s, NAN);
+            condition_change(&e->watch[k], &e->reporter, CAUSE_NONE, bits, time_s,
+                             figure == ANY ? NAN : e->signals.value[figure]);
         else if (bits)
             report(&e->reporter,
                    (struct event){

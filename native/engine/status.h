@@ -22,6 +22,7 @@ struct engine_status {
     enum cause block[ELEMENT_MAX];
     enum cause input[INPUT_MAX];
     unsigned word[WORD_MAX];    /* the binary signals */
+    float value[VALUE_MAX];     /* and the analog ones */
     uint16_t marks;             /* what the mode adds to every quality */
     float difference_a[PHASES]; /* RMS over the last cycle, as measured */
     uint64_t samples_bridged, samples_lost, trips, goose_frames;

@@ -14,11 +14,11 @@ static const float OPEN_CYCLES = 90;                 /* a long dead time */
 
 bool measurands_init(struct measurands *m, const struct local_config *config)
 {
-    *m = (struct measurands){.config = *config, .despike.fade = expf(-3 / config->cycle)};
-    for (int k = 0; k < DESPIKE_WIDTH; k++)
-        m->despike.least.column[k] = quad_of(k == MEASURED_I   ? 0.07f * config->rated_a
-                                             : config->rated_v ? config->rated_v / 20
-                                                               : INFINITY);
+    *m = (struct measurands){.config = *config};
+    despike_init(&m->despike, MEASURED_V + 1, config->cycle);
+    m->despike.least.column[MEASURED_I] = quad_of(0.07f * config->rated_a);
+    m->despike.least.column[MEASURED_V] =
+        quad_of(config->rated_v ? config->rated_v / 20 : INFINITY);
     measurands_restart(m);
     return history_init(&m->history, MEASURAND_COLUMNS,
                         (unsigned)(HISTORY_CYCLES * config->cycle) + 4) &&
@@ -75,8 +75,9 @@ int measurands_clean(struct measurands *m, quad current_a, quad voltage_v,
                      struct despike_row rows[2])
 {
     m->has_voltage = !isnan(voltage_v[0]);
-    struct despike_row row = {
-        {quad_phases(current_a), m->has_voltage ? quad_phases(voltage_v) : quad_of(0)}};
+    struct despike_row row;
+    row.column[MEASURED_I] = quad_phases(current_a);
+    row.column[MEASURED_V] = m->has_voltage ? quad_phases(voltage_v) : quad_of(0);
     m->restarted = false;
     return despike_push(&m->despike, &row, rows);
 }

@@ -2,9 +2,16 @@
 
 static const float ROUGHNESS_MARGIN = 2.5f;
 
+void despike_init(struct despike *d, int width, float samples_per_cycle)
+{
+    *d = (struct despike){.width = width, .fade = expf(-3 / samples_per_cycle)};
+}
+
 void despike_restart(struct despike *d)
 {
-    *d = (struct despike){.least = d->least, .fade = d->fade, .removed = d->removed};
+    d->seen = 0;
+    d->holding = false;
+    d->roughness = (struct despike_row){0};
 }
 
 /* How far a value lies off the straight line through the last two, this many samples on. */
@@ -21,18 +28,20 @@ static quad_mask is_suspect(const struct despike *d, int k, quad value)
 
 static void accept(struct despike *d, const struct despike_row *row, struct despike_row *out)
 {
-    for (int k = 0; k < DESPIKE_WIDTH && d->seen == 2; k++)
-        d->roughness.column[k] =
-            quad_envelope(d->roughness.column[k], departure(d, k, row->column[k], 1), d->fade);
+    for (int k = 0; k < d->width; k++) {
+        if (d->seen == 2)
+            d->roughness.column[k] =
+                quad_envelope(d->roughness.column[k], departure(d, k, row->column[k], 1), d->fade);
+        d->before.column[k] = d->last.column[k];
+        out->column[k] = d->last.column[k] = row->column[k];
+    }
     d->seen += d->seen < 2;
-    d->before = d->last;
-    *out = d->last = *row;
 }
 
 static void mend(struct despike *d, const struct despike_row *next)
 {
     quad_mask any = {0};
-    for (int k = 0; k < DESPIKE_WIDTH; k++) {
+    for (int k = 0; k < d->width; k++) {
         quad *held = &d->held.column[k], between = (d->last.column[k] + next->column[k]) / 2;
         quad_mask wild = is_suspect(d, k, *held) & (quad_abs(next->column[k] - d->last.column[k]) <
                                                     0.7f * quad_abs(*held - between));
@@ -50,7 +59,7 @@ int despike_push(struct despike *d, const struct despike_row *row, struct despik
         accept(d, &d->held, &out[ready++]);
     }
     quad_mask suspect = {0};
-    for (int k = 0; k < DESPIKE_WIDTH; k++)
+    for (int k = 0; k < d->width; k++)
         suspect |= is_suspect(d, k, row->column[k]);
     if ((d->holding = d->seen == 2 && quad_bits(suspect)))
         d->held = *row;

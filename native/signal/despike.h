@@ -5,21 +5,23 @@
 #pragma once
 #include "signal/quad.h"
 
-enum { DESPIKE_WIDTH = 4 };
+enum { DESPIKE_WIDTH_MAX = 9 };
 
 struct despike_row {
-    quad column[DESPIKE_WIDTH];
+    quad column[DESPIKE_WIDTH_MAX];
 };
 
 struct despike {
-    struct despike_row least; /* smaller departures are never suspect */
+    int width;
     float fade;
     int seen;
     bool holding;
-    unsigned removed; /* rises with each wild sample */
+    unsigned removed;         /* rises with each wild sample */
+    struct despike_row least; /* smaller departures are never suspect; the owner sets it */
     struct despike_row last, before, held, roughness;
 };
 
+void despike_init(struct despike *despike, int width, float samples_per_cycle);
 void despike_restart(struct despike *despike);
 
 /* Returns how many rows are ready in `out`, the oldest first: 0, 1 or 2. */

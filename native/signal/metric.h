@@ -12,13 +12,14 @@ enum metric {
     METRIC_COSINE,
     METRIC_STRUCTURAL,
     METRIC_PHASOR,
+    METRIC_ALPHA_PLANE,
 };
 
 struct metric_config {
     enum metric metric;
     enum kernel kernel;
     int window;               /* samples */
-    double samples_per_cycle; /* for METRIC_PHASOR */
+    double samples_per_cycle; /* for those on phasors */
 };
 
 /* One result for each row of LANES finite values, from windows of zeros. False on a bad config. */

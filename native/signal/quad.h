@@ -101,10 +101,13 @@ static inline quad_mask quad_from_bits(unsigned bits)
     return ((int)bits & (quad_mask){1, 2, 4, 8}) != 0;
 }
 
-/* A peak that fades. It stops short of the denormal numbers, which are slow. */
+/* Keeps what fades away short of the denormal numbers, which are slow. */
+#define QUAD_TINY 1e-9f
+
+/* A peak that fades. */
 static inline quad quad_envelope(quad envelope, quad x, float fade)
 {
-    return quad_max(quad_abs(x), quad_max(envelope * fade, quad_of(1e-9f)));
+    return quad_max(quad_abs(x), quad_max(envelope * fade, quad_of(QUAD_TINY)));
 }
 
 /* Counts the samples for which `holds` has been true without a break. */

@@ -1,10 +1,13 @@
 #include "signal/rivals.h"
 
+#include <complex.h>
 #include <math.h>
 
 #include "signal/memory.h"
 
 static const double PHASOR_SLOPE = 0.5;
+/* The usual restraint region in the alpha plane: its outer radius, and its whole angle. */
+static const double ALPHA_RADIUS = 6, ALPHA_DEGREES = 195;
 
 struct rivals {
     enum metric metric;
@@ -14,7 +17,7 @@ struct rivals {
         struct lanes rank; /* Spearman: samples below less samples above, a centred mean rank */
         struct {
             double cos, sin;
-        } twiddle; /* phasor: by the sample's place in time */
+        } twiddle; /* for phasors: by the sample's place in time */
     } row[];
 };
 
@@ -28,7 +31,7 @@ struct rivals *rivals_create(const struct metric_config *config)
     if (!r)
         return NULL;
     r->metric = config->metric;
-    for (int k = 0; r->metric == METRIC_PHASOR && k < config->window; k++) {
+    for (int k = 0; r->metric >= METRIC_PHASOR && k < config->window; k++) {
         r->row[k].twiddle.cos = cos(2 * M_PI * k / config->samples_per_cycle);
         r->row[k].twiddle.sin = sin(2 * M_PI * k / config->samples_per_cycle);
     }
@@ -78,17 +81,30 @@ static double structural(struct moments m, double difference)
             (m.variance[0] + m.variance[1] + c2));
 }
 
-/* The slope less operate over restraint: negative where the conventional differential operates. */
-static double phasor(const struct rivals *r, const struct window *w, int channel)
+static double complex fundamental(const struct rivals *r, const struct window *w, int lane)
 {
-    double re[2] = {0}, im[2] = {0};
-    for (int k = 0, at = w->oldest; k < w->size; k++, at = at + 1 < w->size ? at + 1 : 0)
-        for (int end = 0; end < 2; end++) {
-            re[end] += w->ring[at].lane[channel + end * CHANNELS] * r->row[k].twiddle.cos;
-            im[end] += w->ring[at].lane[channel + end * CHANNELS] * r->row[k].twiddle.sin;
-        }
-    double restraint = (hypot(re[0], im[0]) + hypot(re[1], im[1])) / 2;
-    return PHASOR_SLOPE - hypot(re[0] - re[1], im[0] - im[1]) / restraint;
+    double re = 0, im = 0;
+    for (int k = 0, at = w->oldest; k < w->size; k++, at = at + 1 < w->size ? at + 1 : 0) {
+        re += w->ring[at].lane[lane] * r->row[k].twiddle.cos;
+        im += w->ring[at].lane[lane] * r->row[k].twiddle.sin;
+    }
+    return re + I * im;
+}
+
+/* The slope less operate over restraint: negative where the conventional differential operates. */
+static double phasor(double complex local, double complex remote)
+{
+    return PHASOR_SLOPE - cabs(local - remote) / ((cabs(local) + cabs(remote)) / 2);
+}
+
+/* 1 where the ends are equal, 0 on the edge of the restraint region, and down to -1 outside it. */
+static double alpha_plane(double complex local, double complex remote)
+{
+    if (!local && !remote)
+        return NAN;
+    const double by_radius = fabs(log(cabs(remote) / cabs(local))) / log(ALPHA_RADIUS);
+    const double by_angle = fabs(carg(remote * conj(local))) / (ALPHA_DEGREES / 360 * M_PI);
+    return fmax(1 - fmax(by_radius, by_angle), -1);
 }
 
 /* Only comparisons with the sample that left and the one that came have changed. */
@@ -125,7 +141,9 @@ static double coefficient(const struct rivals *r, const struct window *w, int c,
     case METRIC_STRUCTURAL:
         return structural(moments(w->ring, w->size, c), difference);
     case METRIC_PHASOR:
-        return phasor(r, w, c);
+        return phasor(fundamental(r, w, c), fundamental(r, w, c + CHANNELS));
+    case METRIC_ALPHA_PLANE:
+        return alpha_plane(fundamental(r, w, c), fundamental(r, w, c + CHANNELS));
     default:
         return pearson(moments(w->ring, w->size, c));
     }

@@ -1,6 +1,6 @@
 """What a settings model says of its elements. Their behaviour and their signals are in C."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple
 
 from ied.events import Event
@@ -43,6 +43,7 @@ class Chart(NamedTuple):
     phases: str = "ABCN"
     limit: tuple[float, str] | None = None  # a line across it, and its label
     span: tuple[float, float] | None = None
+    against: str = ""  # channels that it is compared with, drawn dashed in the same chart
 
 
 class Element:
@@ -62,6 +63,7 @@ class Element:
     # Its own binary signals that `notice` is told of: at each change, or each time that it is set.
     states: tuple[str, ...] = ()
     pulses: tuple[str, ...] = ()
+    figures: ClassVar[Mapping[str, str]] = {}  # the analog signal that goes with a state
 
     def __init__(self, table: Any, settings: "Settings") -> None:
         self.table, self.settings = table, settings
@@ -99,9 +101,13 @@ class Element:
         """What its `operate` event has beside the phases."""
         return {}
 
-    def notice(self, signal: str, parts: list[str]) -> Notice:
+    def notice(self, signal: str, parts: list[str], figure: float) -> Notice:
         """The event for one of `states` or `pulses`, of which these parts are set."""
         raise NotImplementedError
+
+    def status(self, reading: Callable[[str], float]) -> Event:
+        """What it adds to the `status` event. `reading` gives one of its own signals."""
+        return {}
 
     def charts(self) -> Mapping[str, Chart]:
         """By channel, without its phase. Other analog channels get a plain chart."""

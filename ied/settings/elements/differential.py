@@ -1,12 +1,13 @@
 """87L, the line differential."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 from ied.events import Event, by_phase
 from ied.native import lib
 from ied.native.kernel import choose_kernel
+from ied.settings import differential_words as words
 from ied.settings.elements.base import (
     Chart,
     Element,
@@ -16,72 +17,83 @@ from ied.settings.elements.base import (
     Shown,
 )
 from ied.settings.fields import Flag, KeyProblem, between, one_of
-from ied.settings.line import peak_v, sequences
 
 if TYPE_CHECKING:
     from ied.settings.relay import Settings
 
-METRICS = ("bwmc", "pearson", "spearman", "kendall", "cosine", "structural", "phasor")
+METRICS = (
+    "bwmc",
+    "pearson",
+    "spearman",
+    "kendall",
+    "cosine",
+    "structural",
+    "phasor",
+    "alpha_plane",
+)
 
-RESTRAINTS = {
-    "wild_sample": "one sample left its waveform, and the next one came back",
-    "ct_saturation": "a through current came first, and the difference has a saturated CT's shape",
-    "external": "a through current came first, so the disturbance lies outside the line",
-    "energisation": "the line has just been energised, and draws no more than charging current",
-    "noise": "the difference is noise or ringing, with no fault current under it",
-    "charging": "the difference is no more than the line's charging current",
-}
-_FALLBACKS = {
-    "missing": ("a voltage is missing or marked as bad", "see the `voltage` event"),
-    "implausible": (
-        "the voltages do not fit the currents and the line data",
-        "check the VTs' fuses and scale, that they are on the line's side, and [line]",
-    ),
-}
+# The most that it takes for charging current: that of 400 km at 765 kV, open at its far end.
+_CHARGING_MAX_A = 1500
+_CABLE_US_PER_KM = 150  # no cable has more susceptance, so no line of its length draws more
+_SHOWN = {"coefficient": 4, "differential_a": 1, "operate_a": 1, "restraint_a": 1}  # and digits
 
 
 class LineDifferential(Element):
     name, description, node, phases = "87L", "Line differential", "PDIF1", "ABCN"
     table: "Differential"
-    channels: ClassVar = {"coefficient": "BWMC", "differential_a": "IDIFF"}
-    evidence = tuple(f"{signal}.{phase}" for signal in channels for phase in "ABCN")
+    channels: ClassVar = {
+        "coefficient": "BWMC",
+        "differential_a": "IDIFF",
+        "operate_a": "IOP",
+        "restraint_a": "IRES",
+        "raised": "87L RAISED",
+    }
+    evidence = (*(f"{signal}.{phase}" for signal in _SHOWN for phase in "ABCN"), "fast")
     is_main = evidence_in_trips = True
-    states, pulses = ("fallback",), ("restrained",)
+    states, pulses = ("fallback", "desensitised", "open_ct"), ("restrained",)
+    figures: ClassVar = {"desensitised": "pickup_a"}
 
     def __init__(self, table: "Differential", settings: "Settings") -> None:
         super().__init__(table, settings)
         self.role = "trips" if table.trips else "advises"
+        self.is_secure = table.mode == "secure"
 
     @property
     def pickup_a(self) -> float:
+        """As a peak."""
         return self.table.pickup_pu * self.settings.local.ct_primary_a
 
-    def _line(self, rate_hz: int) -> dict[str, float]:
-        if not (line := self.settings.line):
-            return {"has_line": False}
-        aerial, ground = sequences(line, self.settings.ied.frequency_hz)
-        return {
-            "has_line": True,
-            "charging_a": aerial.shunt_siemens * peak_v(line),
-            "rated_v": peak_v(line),
-            "series_ohm": abs(2 * aerial.series_ohm + ground.series_ohm) / 3,
-            "aerial_travel_samples": aerial.travel_s * rate_hz,
-            "aerial_surge_ohm": aerial.surge_ohm,
-            "ground_travel_samples": ground.travel_s * rate_hz,
-            "ground_surge_ohm": ground.surge_ohm,
-        }
+    @property
+    def pickup_rms_a(self) -> float:
+        return self.pickup_a / math.sqrt(2)
+
+    def _charging(self) -> dict[str, float]:
+        given_a, line = self.table.charging_a, self.settings.line
+        if not line:
+            most_a = _CHARGING_MAX_A if given_a is None else 0
+            return {"charging_a": given_a or 0, "charging_max_a": most_a, "rated_v": 0}
+        rated_v = line.voltage_kv * 1e3 / math.sqrt(3)
+        line_a, cable_a = (
+            rated_v * line.length_km * us * 1e-6 for us in (line.b1_us_per_km, _CABLE_US_PER_KM)
+        )
+        most_a = max(min(cable_a, _CHARGING_MAX_A), 2 * line_a)
+        return {"charging_a": line_a, "charging_max_a": most_a, "rated_v": rated_v}
 
     def parameters(self, rate_hz: int) -> Parameters:
         table, settings = self.table, self.settings
         residual_pu = table.residual_pickup_pu or table.pickup_pu / 3
-        return self._line(rate_hz) | {
+        return self._charging() | {
             "metric": getattr(lib, f"METRIC_{table.metric.upper()}"),
             "kernel": choose_kernel(settings.realtime.kernel)[1],
             "window": table.window(settings, rate_hz),
-            "pickup_a": self.pickup_a,
-            "residual_pickup_a": residual_pu * settings.local.ct_primary_a,
+            "pickup_peak_a": self.pickup_a,
+            "pickup_a": self.pickup_rms_a,
+            "residual_pickup_a": residual_pu * settings.local.ct_primary_a / math.sqrt(2),
             "zero_sequence": table.zero_sequence,
-            "secure": table.mode == "secure",
+            "slope1": table.slope1_pu,
+            "slope2": table.slope2_pu,
+            "break_a": table.break_pu * settings.local.ct_primary_a,
+            "secure": self.is_secure,
         }
 
     def objects(self) -> tuple[Shown, ...]:
@@ -91,63 +103,53 @@ class LineDifferential(Element):
     def fields(self, evidence: Mapping[str, float]) -> Event:
         if not math.isfinite(evidence["differential_a.A"]):  # it is blocked
             return {}
+        fields: Event = {
+            signal: by_phase((evidence[f"{signal}.{p}"] for p in "ABCN"), digits)
+            for signal, digits in _SHOWN.items()
+        }
+        stage = "fast" if evidence["fast"] else "steady" if self.is_secure else "published"
+        return fields | {"pickup_a": round(self.pickup_a, 3), "stage": stage}
+
+    def status(self, reading: Callable[[str], float]) -> Event:
+        """While it is blocked, nothing but its settings is in force."""
+        pickup_a, charging_a = reading("pickup_a"), reading("charging_a")
+        known = math.isfinite(pickup_a)
         return {
-            "coefficient": by_phase((evidence[f"coefficient.{p}"] for p in "ABCN"), 4),
-            "differential_a": by_phase((evidence[f"differential_a.{p}"] for p in "ABCN"), 1),
-            "pickup_a": round(self.pickup_a, 3),
+            "differential": {
+                "pickup_set_a": round(self.pickup_rms_a, 1),
+                "pickup_in_force_a": round(pickup_a if known else self.pickup_rms_a, 1),
+                "charging_a": round(charging_a, 1) if known and self.is_secure else None,
+                "raised": next((s for s in words.RAISED if reading(f"raised.{s}")), None),
+            }
         }
 
-    def notice(self, signal: str, parts: list[str]) -> Notice:
-        if signal == "restrained":
-            *phases, cause = parts
-            message = f"the published rule would have tripped, but {RESTRAINTS[cause]}"
-            return (
-                "restrained",
-                "info",
-                {"phases": "".join(phases), "cause": cause, "message": message},
-            )
-        if not parts:
-            return "fallback", "info", {"active": False}
-        what, cure = _FALLBACKS[parts[0]]
-        message = f"{what}, so the element works from the currents alone"
-        words = {"cause": parts[0], "message": message, "cure": cure}
-        return "fallback", "warning", {"active": True, **words}
+    def notice(self, signal: str, parts: list[str], figure: float) -> Notice:
+        match signal:
+            case "restrained":
+                return words.restrained(parts)
+            case "desensitised":
+                return words.sensitivity(bool(parts), figure, self.pickup_rms_a, self.settings)
+            case "open_ct":
+                return words.open_ct(parts, self.settings)
+        return words.fallback(parts)
 
     def charts(self) -> Mapping[str, Chart]:
         phases = "ABCN" if self.table.zero_sequence else "ABC"
-        title, pickup = (
-            f"Coefficient, {self.table.metric.upper()}",
-            f"pickup {self.pickup_a:,.0f} A",
-        )
+        title = f"Coefficient, {self.table.metric.upper()}"
+        limit = None if self.is_secure else (self.pickup_a, f"pickup {self.pickup_a:,.0f} A")
         return {
-            "BWMC": Chart(title, "", phases, (0, "operates below"), (-1, 1)),
-            "IDIFF": Chart("Differential current", "A", phases, (self.pickup_a, pickup)),
+            "BWMC": Chart(title, "", phases, (0, "unlike below"), (-1, 1)),
+            "IDIFF": Chart("Differential current", "A", phases, limit),
+            "IOP": Chart("Operate current, and its restraint dashed", "A", phases, against="IRES"),
         }
 
     def why_operated(self, event: Any) -> Iterator[str]:
-        phase = event.phases[:1]
-        coefficient, amperes = event.coefficient.get(phase), event.differential_a.get(phase)
-        if coefficient is not None and amperes is not None and event.pickup_a is not None:
-            opposed = ", so the ends opposed each other" if coefficient < 0 else ""
-            yield (
-                f"On {phase} the coefficient was {coefficient:.2f}{opposed}, and the currents "
-                f"differed by {amperes:,.0f} A against a pickup of {event.pickup_a:,.0f} A."
-            )
+        return words.why_operated(event)
 
     def why_not(self, channels: Mapping[str, Any]) -> Iterator[str]:
-        pairs = [
-            (channels[f"IDIFF {p}"], channels[f"BWMC {p}"])
-            for p in "ABC"
-            if f"IDIFF {p}" in channels and f"BWMC {p}" in channels
-        ]
-        if not pairs:
-            return
-        largest_a = max(amperes[amperes >= 0].max(initial=0) for amperes, _ in pairs)
-        seen = f"The differential current reached {largest_a:,.0f} A"
-        if largest_a <= self.pickup_a:
-            yield f"{seen}, below the pickup of {self.pickup_a:,.0f} A."
-        elif not any(((amperes > self.pickup_a) & (alike < 0)).any() for amperes, alike in pairs):
-            yield f"{seen}, but never with the ends opposing each other."
+        if self.is_secure and "IOP A" in channels:
+            return words.nearest_approach(channels, "ABCN" if self.table.zero_sequence else "ABC")
+        return words.why_not_published(channels, self.pickup_a)
 
 
 class Differential(ElementTable):
@@ -159,6 +161,10 @@ class Differential(ElementTable):
     pickup_pu: Annotated[float, between(0.01, 20)] = 0.3
     zero_sequence: Flag = True
     residual_pickup_pu: Annotated[float, between(0.003, 60)] | None = None
+    slope1_pu: Annotated[float, between(0, 1.5)] = 0.2
+    slope2_pu: Annotated[float, between(0, 1.5)] = 0.6
+    break_pu: Annotated[float, between(0, 100)] = 2
+    charging_a: Annotated[float, between(0, 20_000)] | None = None
     trips: Flag = True
 
     def window(self, settings: "Settings", rate_hz: float) -> int:
@@ -174,15 +180,20 @@ class Differential(ElementTable):
         return samples
 
     def is_on(self, element: type[Element], settings: "Settings") -> bool:
-        return len(settings.ends) == 2
+        return len(settings.ends) > 1
 
     def check(self, settings: "Settings") -> None:
+        if self.slope2_pu < self.slope1_pu:
+            raise KeyProblem(
+                "differential.slope2_pu",
+                f"is {self.slope2_pu:g}, but must be at least slope1_pu, {self.slope1_pu:g}",
+            )
         if settings.remote and settings.ied.sample_rate_hz:
             self.window(settings, settings.ied.sample_rate_hz)
 
     def cautions(self, settings: "Settings") -> Iterator[str]:
-        if (count := len(settings.ends)) > 2:
-            yield f"the differential is off: it compares two ends, and there are {count}"
+        if self.charging_a and settings.line:
+            yield "differential.charging_a is not used, since [line] gives the charging current"
 
     def summary(self, settings: "Settings") -> Event:
         if not self.elements(settings):

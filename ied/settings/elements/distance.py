@@ -44,7 +44,7 @@ class Mho(Element):
     def fields(self, evidence: Mapping[str, float]) -> Event:
         return {"zone": next(zone for zone in _ZONES if evidence[f"zone.{zone}"])}
 
-    def notice(self, signal: str, parts: list[str]) -> Notice:
+    def notice(self, signal: str, parts: list[str], figure: float) -> Notice:
         return "power_swing", "warning" if parts else "info", {"active": bool(parts)}
 
 

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 OWN_MAX = 8  # so that all their members fit in one GOOSE frame
 # The first words of the relay's own signals and record channels.
-RESERVED = ("trip", "transfer", "input", "local", "remote", "RX", "BWMC", "IDIFF")
+RESERVED = ("trip", "transfer", "input", "local", "remote", "RX", "BWMC", "IDIFF", "IOP", "IRES")
 
 
 def _typed(value: Any) -> Any:

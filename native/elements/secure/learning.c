@@ -1,0 +1,117 @@
+#include "elements/secure/learning.h"
+
+#include "elements/secure/constants.h"
+
+quad beyond_capacitive(const struct differential_config *c, const struct cycle_values *v,
+                       float most_a)
+{
+    const quad size_v = quad_max(v->voltage_v, quad_of(1));
+    const struct phasor ahead = {-v->voltage.im / size_v, v->voltage.re / size_v};
+    const quad leading_a = quad_max(phasor_dot(v->difference, ahead), quad_of(0));
+    const quad charging_a = quad_min(leading_a, most_a * size_v / c->rated_v);
+    return phasor_size(
+        phasor_sub(v->difference, (struct phasor){charging_a * ahead.re, charging_a * ahead.im}));
+}
+
+static float least_of(quad x, unsigned phases)
+{
+    return -quad_top(-quad_pick(quad_from_bits(phases), x, quad_of(INFINITY)))[0];
+}
+
+/* A gap has taken some of the charge with it. */
+void learning_restart(struct learning *l)
+{
+    if (l->line == LINE_SETTLING)
+        l->charge_a = quad_of(NAN);
+}
+
+/* One phase that fits shows that the data do, since a fault may be on the others. */
+static void check_line_data(struct learning *l, const struct differential_config *c,
+                            const struct cycle_values *v)
+{
+    const float errors_a = (CHARGING_MARGIN - 1) * c->charging_a + NEGLIGIBLE * c->pickup_a +
+                           CT_MISMATCH * quad_top(v->through_a)[0];
+    const quad rest_a = beyond_capacitive(c, v, c->charging_a);
+    const float off_a =
+        l->data == DATA_MISFIT ? quad_top(rest_a)[0] / RESET_RATIO : least_of(rest_a, PHASES_ABC);
+    l->data = off_a < fminf(errors_a, CHANGE_MIN * c->pickup_a) ? DATA_FIT : DATA_MISFIT;
+}
+
+/*
+ * Closing onto a three-phase fault looks like energising a long line, but for one thing. The offset
+ * of an inductive current dies away and leaves charge behind. A capacitance gives its charge back,
+ * and a reactor's offset stays.
+ */
+static bool is_closed_onto_fault(const struct learning *l, const struct differential_config *c,
+                                 const struct cycle_values *v)
+{
+    const float charge_a = quad_top(quad_abs(l->charge_a))[0];
+    const float most_a = quad_top(v->difference_a)[0];
+    return least_of(v->difference_a, PHASES_ABC) > fmaxf(c->pickup_a, most_a / CHARGING_MARGIN) &&
+           charge_a > OVERVOLTAGE * (float)M_SQRT2 * most_a &&
+           quad_top(quad_abs(l->charge_a - l->earlier_charge_a))[0] < OFFSET_DECAYED * charge_a;
+}
+
+/* What every live phase draws. With one pole open, the other two carry current at both ends. */
+static float balanced_difference_a(const struct learning *l, const struct differential_config *c,
+                                   const struct cycle_values *v, unsigned dead)
+{
+    const bool pole_is_open = l->line == LINE_STARTING && !(dead & (dead - 1)) &&
+                              quad_top(2 * v->through_a - v->largest_a)[0] > DEAD_PU * c->rated_a;
+    return least_of(v->difference_a, pole_is_open ? ~dead : PHASES_ABC);
+}
+
+/* To overrule [line] takes more: the current leads the voltage, or has been there all along. */
+static bool is_charging(const struct learning *l, const struct differential_config *c,
+                        const struct cycle_values *v, float balanced_a, bool has_voltages)
+{
+    if (balanced_a > c->charging_max_a)
+        return false;
+    if (!c->rated_v)
+        return !is_closed_onto_fault(l, c, v);
+    if (!has_voltages)
+        return l->line == LINE_STARTING;
+    return least_of(beyond_capacitive(c, v, INFINITY), PHASES_ABC) < FAULTED_SHARE * balanced_a;
+}
+
+static void watch_energising(struct learning *l, const struct differential_config *c,
+                             const struct cycle_values *v)
+{
+    l->charge_a += v->offset_a * (2 * (float)M_PI / c->cycle);
+    if (l->cycles < SETTLING_CYCLES - 1)
+        l->earlier_charge_a = l->charge_a;
+    else
+        l->ringing_a = fmaxf(l->ringing_a, least_of(v->difference_a, PHASES_ABC));
+    /* Current that appears at two ends at once is no charging current. */
+    if (PHASES_ABC & quad_bits(v->difference_a - v->largest_a > SECOND_END_MAX_A))
+        l->line = LINE_LIVE;
+}
+
+static void settle(struct learning *l, const struct differential_config *c,
+                   const struct cycle_values *v, unsigned dead, bool has_voltages)
+{
+    l->cycles += 1 / c->cycle;
+    if (l->line == LINE_SETTLING)
+        watch_energising(l, c, v);
+    if (l->cycles < (l->line == LINE_STARTING ? 1 : SETTLING_CYCLES))
+        return;
+    const float balanced_a = balanced_difference_a(l, c, v, dead);
+    if (l->data != DATA_FIT && is_charging(l, c, v, balanced_a, has_voltages))
+        l->learned_a = fmaxf(balanced_a, l->ringing_a);
+    l->line = LINE_LIVE;
+}
+
+void learning_step(struct learning *l, const struct differential_config *c,
+                   const struct cycle_values *v, const struct supervisor *s, bool has_voltages)
+{
+    if (s->dead == PHASES_ABC && l->data == DATA_FIT)
+        *l = (struct learning){LINE_DEAD, DATA_FIT, .learned_a = l->learned_a};
+    else if (s->dead == PHASES_ABC)
+        *l = (struct learning){.line = LINE_DEAD};
+    else if (l->line == LINE_DEAD)
+        l->line = LINE_SETTLING;
+    else if (l->line != LINE_LIVE)
+        settle(l, c, v, s->dead, has_voltages);
+    else if (l->data != DATA_FIT && has_voltages && !s->state && !s->dead && !s->operated)
+        check_line_data(l, c, v);
+}
