@@ -14,7 +14,7 @@ from pydantic import BaseModel
 from ied.native import lib
 from ied.relay import causes
 from ied.settings.elements import TABLES
-from ied.settings.elements.differential import RESTRAINTS
+from ied.settings.elements.differential_words import FALLBACKS, RAISED, RESTRAINTS
 from ied.settings.relay import Settings
 from tests.support.files import CONFIG, ROOT, ied_command, json_lines
 
@@ -69,7 +69,7 @@ def test_every_cause_has_words_and_a_cure():
     native = {name.lower() for name in re.findall(r"(?m)^\s+CAUSE_(\w+)", headers)}
     assert native - {"none", "starting"} == set(causes.GOOSE)
     assert set(causes.GOOSE) <= first_cells((DOCS / "troubleshooting.md").read_text())
-    assert set(RESTRAINTS) <= first_cells((DOCS / "differential.md").read_text())
+    assert {*RESTRAINTS, *FALLBACKS, *RAISED} <= first_cells((DOCS / "differential.md").read_text())
 
 
 def test_every_element_has_its_c_file_and_no_other_code_names_it():

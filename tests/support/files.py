@@ -12,8 +12,8 @@ ROOT = Path(__file__).parents[2]
 CONFIG = ROOT / "config"
 
 
-def sample(name):
-    path = ROOT.parent / "shared" / "samples" / name
+def sample(name, folder="samples"):
+    path = ROOT.parent / "shared" / folder / name
     if not path.exists():
         pytest.skip(f"the reference sample {name} is not beside the project")
     return path

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 from ied.events import Event, by_phase
 from ied.native import lib
 from ied.native.kernel import choose_kernel
-from ied.settings import differential_words as words
+from ied.settings.elements import differential_words as words
 from ied.settings.elements.base import (
     Chart,
     Element,

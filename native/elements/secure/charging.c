@@ -28,12 +28,12 @@ static quad less_by_size(const struct charging *h, const struct differential_con
                          const struct cycle_values *v, const struct supervisor *s)
 {
     quad share = quad_of(s->state && !learning_is_due(h->learning, c) ? OVERVOLTAGE : 1);
-    if (c->has_voltages && !h->voltage_use) {
+    if (c->has_voltages) {
         const quad voltage_pu = v->voltage_v / c->rated_v;
         /* An unearthed network has three times the voltage in its residual during a fault. */
         const float residual = fmaxf(share[3], voltage_pu[3]);
         /* Once the fault is certain, a low voltage is believed, and helps to name its phase. */
-        if (s->operated)
+        if (s->operated && !h->voltage_use)
             share *= quad_min(voltage_pu / UNDERVOLTAGE, quad_of(1));
         share[3] = residual;
     }

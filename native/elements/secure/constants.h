@@ -17,8 +17,10 @@ static const float FAULTED_SHARE = 0.5f;
 
 /* pu of the distortion. What a CT swallows after 35 degrees of each half wave has that shape. */
 static const float SATURATION_PER_DISTORTION = 4.5f;
-/* pu of the outflow. The same CT passes a fifth as much as it swallows. */
+/* pu of the outflow's peak. With remanence and a full offset, a CT still passes a fifth of it. */
 static const float SATURATION_PER_OUTFLOW = 5;
+/* pu of the current through it. A core swallows all at most, and rings a little after that. */
+static const float SATURATION_PER_CURRENT = 1.2f;
 /* pu of the difference's offset. Pulses of one sign have less than this in their fundamental. */
 static const float SATURATION_PER_OFFSET = 1.5f;
 /* Cycles for which the outflow is remembered: an offset can keep a core saturated so long. */

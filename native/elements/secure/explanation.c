@@ -19,11 +19,15 @@ static enum restraint term_that_holds(const struct differential_config *c,
     return difference_a > c->pickup_a ? RESTRAINT_EXTERNAL : RESTRAINT_NOISE;
 }
 
-/* The term that counts is the one that held when the difference was largest. */
+/* The term that counts is the one that held when the difference was largest, since the restraint
+ * rose. */
 static void watch(struct episode *e, const struct differential_config *c,
                   const struct comparison *now)
 {
     e->found.phases |= now->published;
+    if (now->state && !e->was_raised)
+        e->largest_a = 0;
+    e->was_raised = now->state;
     FOR_EACH_BIT (k, e->found.phases) {
         const float size_a = now->cycle->difference_a[k];
         const bool wild_explains = e->found.cause == RESTRAINT_WILD_SAMPLE && size_a < c->pickup_a;

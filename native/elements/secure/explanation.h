@@ -23,6 +23,7 @@ struct episode {
     enum { EPISODE_NONE, EPISODE_WATCHING, EPISODE_TOLD } state;
     float age, quiet_for; /* samples */
     float largest_a;      /* the difference at which `found` held */
+    bool was_raised;
     struct explanation found;
 };
 

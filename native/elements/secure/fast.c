@@ -84,7 +84,9 @@ struct balance fast_step(struct fast_stage *f, const struct differential_config 
     if (!quad_bits(is_judged))
         return (struct balance){ZERO, quad_of(c->pickup_a)};
 
-    const quad capacity_a = swing_pu(c, &w->now, s, h, new_a < 0) * charging_limit_a(h, c);
+    /* A line that is seen to draw more than it should may hold more charge too. */
+    const float line_a = fmaxf(charging_limit_a(h, c), least_of(w->cycle.difference_a, PHASES_ABC));
+    const quad capacity_a = swing_pu(c, &w->now, s, h, new_a < 0) * line_a;
     const quad charge_a = quad_pick(new_a < 0, -f->charge_a, f->charge_a);
     const quad charging_a = size_a * capacity_a / quad_max(charge_a, quad_of(QUAD_TINY));
     const quad coupling_a = COUPLING * (quad_top(quad_abs(w->now.increment_a)) - size_a);

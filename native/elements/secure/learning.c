@@ -13,11 +13,6 @@ quad beyond_capacitive(const struct differential_config *c, const struct cycle_v
         phasor_sub(v->difference, (struct phasor){charging_a * ahead.re, charging_a * ahead.im}));
 }
 
-static float least_of(quad x, unsigned phases)
-{
-    return -quad_top(-quad_pick(quad_from_bits(phases), x, quad_of(INFINITY)))[0];
-}
-
 /* A gap has taken some of the charge with it. */
 void learning_restart(struct learning *l)
 {
@@ -29,9 +24,9 @@ void learning_restart(struct learning *l)
 static void check_line_data(struct learning *l, const struct differential_config *c,
                             const struct cycle_values *v)
 {
-    const float errors_a = (CHARGING_MARGIN - 1) * c->charging_a + NEGLIGIBLE * c->pickup_a +
+    const float errors_a = UNBALANCE * c->charging_a + NEGLIGIBLE * c->pickup_a +
                            CT_MISMATCH * quad_top(v->through_a)[0];
-    const quad rest_a = beyond_capacitive(c, v, c->charging_a);
+    const quad rest_a = beyond_capacitive(c, v, CHARGING_MARGIN * c->charging_a);
     const float off_a =
         l->data == DATA_MISFIT ? quad_top(rest_a)[0] / RESET_RATIO : least_of(rest_a, PHASES_ABC);
     l->data = off_a < fminf(errors_a, CHANGE_MIN * c->pickup_a) ? DATA_FIT : DATA_MISFIT;
@@ -101,6 +96,21 @@ static void settle(struct learning *l, const struct differential_config *c,
     l->line = LINE_LIVE;
 }
 
+/* No line doubles its charging current, so this was the foot of a ramp. */
+static bool was_misled(const struct learning *l, const struct cycle_values *v)
+{
+    return least_of(v->difference_a, PHASES_ABC) > CHARGING_MARGIN * OVERVOLTAGE * l->learned_a;
+}
+
+static void watch_live_line(struct learning *l, const struct differential_config *c,
+                            const struct cycle_values *v, bool has_voltages)
+{
+    if (was_misled(l, v))
+        l->learned_a = 0;
+    if (l->data != DATA_FIT && has_voltages)
+        check_line_data(l, c, v);
+}
+
 void learning_step(struct learning *l, const struct differential_config *c,
                    const struct cycle_values *v, const struct supervisor *s, bool has_voltages)
 {
@@ -112,6 +122,6 @@ void learning_step(struct learning *l, const struct differential_config *c,
         l->line = LINE_SETTLING;
     else if (l->line != LINE_LIVE)
         settle(l, c, v, s->dead, has_voltages);
-    else if (l->data != DATA_FIT && has_voltages && !s->state && !s->dead && !s->operated)
-        check_line_data(l, c, v);
+    else if (!s->state && !s->dead && !s->operated)
+        watch_live_line(l, c, v, has_voltages);
 }

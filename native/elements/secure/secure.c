@@ -67,6 +67,7 @@ static void begin(struct secure *s)
     charging_restart(&s->charging);
     fast_restart(&s->fast);
     s->episode = (struct episode){0};
+    s->finding = (struct finding){0};
 }
 
 /* After a long gap this may be another line, and after a reload other data for it. */
@@ -157,7 +158,7 @@ void secure_step(struct secure *s, const struct line_sample *sample, struct find
     row.column[COLUMN_VOLTAGE] = has_voltage ? quad_phases(sample->voltage_v) : quad_of(0);
     for (unsigned k = 0; k < c->cts; k++)
         row.column[COLUMN_CT + k] = quad_phases(sample->current_a[k]);
-    s->finding.phases = 0;
+    /* While a sample is held back, the last finding stands. */
     for (int k = 0, count = despike_push(&s->despike, &row, clean); k < count; k++)
         judge(s, &clean[k], has_voltage);
     describe(s, finding, s->despike.removed != removed);

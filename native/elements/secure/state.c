@@ -5,7 +5,8 @@
 /* One cycle fills the window, and in the next a saturated CT must show itself. */
 void supervisor_restart(struct supervisor *s, const struct differential_config *c)
 {
-    *s = (struct supervisor){.state = STATE_AFTER_GAP, .left = 2 * c->cycle};
+    *s = (struct supervisor){
+        .state = STATE_AFTER_GAP, .left = 2 * c->cycle, .quiet_for = quad_of(c->cycle)};
 }
 
 quad saturation_peak_a(const struct supervisor *s)
@@ -14,17 +15,29 @@ quad saturation_peak_a(const struct supervisor *s)
 }
 
 /*
- * A core comes out of saturation whenever its current reverses, so the error is no sine, and some
- * current is seen to pass through. Only an offset can hold it there for a whole cycle.
+ * A saturated CT shows no sine, unless an offset has silenced it. And it can swallow no more than
+ * the other CTs show to pass through it, so a fault is inside if only the larger end is distorted.
  */
-quad saturation_error_a(const struct supervisor *s, const struct cycle_values *v)
+static quad worst_ct_a(const struct differential_config *c, const struct cycle_values *v)
+{
+    const quad by_offset_a = SATURATION_PER_OFFSET * quad_abs(v->offset_a);
+    quad all_a = {0}, worst_a = {0};
+    for (unsigned k = 0; k < c->cts; k++)
+        all_a += v->ct_rms_a[k];
+    for (unsigned k = 0; k < c->cts; k++)
+        worst_a = quad_max(worst_a,
+                           quad_min(SATURATION_PER_DISTORTION * v->ct_harmonics_a[k] + by_offset_a,
+                                    SATURATION_PER_CURRENT * (all_a - v->ct_rms_a[k])));
+    return worst_a;
+}
+
+quad saturation_error_a(const struct supervisor *s, const struct differential_config *c,
+                        const struct cycle_values *v)
 {
     if (!s->state)
         return quad_of(0);
-    const quad by_offset_a =
-        quad_min(SATURATION_PER_OFFSET * quad_abs(v->offset_a), saturation_peak_a(s));
-    quad error_a = quad_min(SATURATION_PER_DISTORTION * v->distortion_a,
-                            SATURATION_PER_OUTFLOW * v->outflow_a + by_offset_a);
+    quad error_a = quad_min(quad_min(SATURATION_PER_DISTORTION * v->distortion_a, worst_ct_a(c, v)),
+                            saturation_peak_a(s));
     /* The residual adds up the errors of three phases, whose distortion may cancel in it. */
     error_a[3] = error_a[0] + error_a[1] + error_a[2];
     return error_a;
@@ -42,13 +55,16 @@ static void follow_peaks(struct supervisor *s, const struct differential_config 
         quad_envelope(s->increment_peak_a, w->now.increment_a, 1 - 1 / (RUN_MAX_CYCLES * c->cycle));
 }
 
-static unsigned dead_phases(const struct differential_config *c, const struct cycle_values *v)
+/* For half a cycle, since a current that reverses takes its phasor through 0. */
+static unsigned dead_phases(struct supervisor *s, const struct differential_config *c,
+                            const struct cycle_values *v)
 {
     /* Noise alone gives a phasor a size too. Ringing is no such noise, and is far larger. */
     const quad noise_a = quad_min(v->harmonics_a, quad_of(c->pickup_a));
     const quad least_a =
         quad_max(NOISE_CREST * sqrtf(2 / c->cycle) * noise_a, quad_of(DEAD_PU * c->rated_a));
-    return PHASES_ABC & quad_bits(v->largest_a < least_a);
+    s->quiet_for = quad_count(quad_min(s->quiet_for, quad_of(c->cycle)), v->largest_a < least_a);
+    return PHASES_ABC & quad_bits(s->quiet_for > c->cycle / 2);
 }
 
 static bool dead_phase_wakes(struct supervisor *s, const struct differential_config *c,
@@ -56,7 +72,7 @@ static bool dead_phase_wakes(struct supervisor *s, const struct differential_con
 {
     const unsigned was_dead = s->dead;
     if (line_window_is_full(w))
-        s->dead = dead_phases(c, &w->cycle);
+        s->dead = dead_phases(s, c, &w->cycle);
     return was_dead &
            (~s->dead | quad_bits(quad_abs(w->now.difference_a) > CHANGE_MIN * c->pickup_a));
 }
@@ -79,13 +95,10 @@ static bool outflow_steps(const struct supervisor *s, const struct differential_
     return stands_out(s, w->now.outflow_increment_a, least_a, s->increment_peak_a);
 }
 
-/* Off its rated frequency, a sine has a mean too. */
 static bool outflow_has_dc(const struct supervisor *s, const struct differential_config *c,
-                           const struct line_window *w)
+                           const struct cycle_values *v)
 {
-    const quad least_a = DC_MIN * c->pickup_a + DRIFT_SHARE / (float)M_PI * w->cycle.through_a;
-    return line_window_is_full(w) &&
-           stands_out(s, w->cycle.outflow_dc_a, least_a, w->cycle.difference_a);
+    return stands_out(s, v->outflow_dc_a, quad_of(DC_MIN * c->pickup_a), v->difference_a);
 }
 
 /* Saturation and ringing may outlast their cause. */
@@ -112,7 +125,7 @@ void supervisor_step(struct supervisor *s, const struct differential_config *c,
         enter(s, STATE_ENERGISING, SETTLING_CYCLES * c->cycle);
     else if (outflow_steps(s, c, w))
         enter(s, STATE_EXTERNAL_FAULT, RAISED_CYCLES * c->cycle);
-    else if (s->left <= c->cycle && outflow_has_dc(s, c, w))
+    else if (s->left <= c->cycle && outflow_has_dc(s, c, &w->cycle))
         enter(s, STATE_THROUGH_DC, c->cycle);
     else if (s->state && is_distorted(c, w))
         enter(s, s->state, c->cycle);

@@ -17,6 +17,7 @@ struct supervisor {
     float left;        /* samples until it may return to NORMAL */
     unsigned dead;     /* the phases that carry nothing at any end */
     unsigned operated; /* the channels that have operated and not yet reset; its owner sets it */
+    quad quiet_for;    /* samples for which each phase has carried nothing */
     quad outflow_peak_a, increment_peak_a; /* these fade */
 };
 
@@ -28,4 +29,5 @@ void supervisor_step(struct supervisor *supervisor, const struct differential_co
 quad saturation_peak_a(const struct supervisor *supervisor);
 
 /* The most that it can add to the fundamental. 0 in NORMAL. */
-quad saturation_error_a(const struct supervisor *supervisor, const struct cycle_values *cycle);
+quad saturation_error_a(const struct supervisor *supervisor,
+                        const struct differential_config *config, const struct cycle_values *cycle);

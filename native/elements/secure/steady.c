@@ -2,16 +2,28 @@
 
 #include "elements/secure/constants.h"
 
+/* While the window holds a change, the fundamentals lack what shows up as harmonics. */
+static quad through_a(const struct differential_config *c, const struct cycle_values *v,
+                      enum restraint_state state)
+{
+    quad sum_a = v->through_a;
+    for (unsigned k = 0; state && k < c->cts; k++)
+        sum_a += v->ct_harmonics_a[k] / 2;
+    return sum_a;
+}
+
 struct steady_terms steady_terms(const struct differential_config *c, const struct cycle_values *v,
                                  const struct supervisor *s, const struct charging *charging)
 {
     struct steady_terms t = {.operate_a = charging_subtracted(charging, c, v, s),
-                             .characteristic_a = characteristic(c, v->through_a),
+                             .characteristic_a = characteristic(c, through_a(c, v, s->state)),
                              .noise_a = v->harmonics_a,
-                             .saturation_a = saturation_error_a(s, v)};
+                             .saturation_a = saturation_error_a(s, c, v)};
+    t.noise_a[3] = v->distortion_a[3]; /* a fault that only the residual sees has no offset */
     /* The errors of the phases' CTs reach the residual even where it has no through current. */
-    const quad mismatch_a = s->state ? t.characteristic_a : CT_MISMATCH * v->through_a;
-    t.characteristic_a[3] = fmaxf(t.characteristic_a[3], quad_top(mismatch_a)[0]);
+    t.naming_a = fmaxf(c->residual_pickup_a, CT_MISMATCH * quad_top(v->through_a)[0]);
+    t.characteristic_a[3] = fmaxf(fmaxf(t.characteristic_a[3], t.naming_a),
+                                  s->state ? quad_top(t.characteristic_a)[0] : 0);
     return t;
 }
 
@@ -20,8 +32,8 @@ struct balance steady_balance(const struct steady_terms *t, unsigned operated)
     quad restraint_a = t->characteristic_a;
     /* Once the residual has found a fault, its phase is named at the same sensitivity. */
     if (operated & PHASE_N) {
-        const float naming_a = fmaxf(restraint_a[3], FAULTED_SHARE * quad_top(t->operate_a)[0]);
-        restraint_a = quad_min(restraint_a, quad_of(naming_a));
+        const float naming_a = fmaxf(t->naming_a, FAULTED_SHARE * quad_top(t->operate_a)[0]);
+        restraint_a = quad_min(restraint_a, (quad){naming_a, naming_a, naming_a, INFINITY});
     }
     const quad error_a = quad_max(t->noise_a, t->saturation_a);
     return (struct balance){t->operate_a,

@@ -5,6 +5,7 @@
 struct steady_terms {
     quad operate_a;
     quad characteristic_a, noise_a, saturation_a; /* the restraint is the largest of these */
+    float naming_a; /* the least that a phase needs once the residual has operated */
 };
 
 struct steady_terms steady_terms(const struct differential_config *config,

@@ -74,28 +74,17 @@ static inline quad slide(struct sliding_mean *m, const struct oscillator *o, qua
     return m->value / (float)o->cycle;
 }
 
-/*
- * The square of the outflow, or while every CT feeds the line, less that of the weakest's current.
- * No saturation outside the line can look like the second.
- */
-static inline quad signed_outflow_square(const quad *cts, unsigned count)
-{
-    struct flows f = {0};
-    quad lowest = cts[0], highest = cts[0];
-    for (unsigned k = 0; k < count; k++) {
-        flow(&f, cts[k]);
-        lowest = quad_min(lowest, cts[k]);
-        highest = quad_max(highest, cts[k]);
-    }
-    const quad infeed = quad_max(quad_max(lowest, -highest), quad_of(0));
-    return outflow(f) * outflow(f) - infeed * infeed;
-}
-
-/* The square of the true RMS value, from squares of values that were divided by the root of 2. */
+/* The square of the true RMS value, from values that were divided by the root of 2. */
 static inline quad true_square(struct sliding_mean *m, const struct oscillator *o, quad new,
                                quad old)
 {
-    return quad_max(2 * slide(m, o, new, old), quad_of(0));
+    return 2 * slide(m, o, new *new, old * old);
+}
+
+/* Rounding can leave a square a little under 0. */
+static inline quad root(quad square)
+{
+    return quad_root(quad_max(square, quad_of(0)));
 }
 
 static void measure_cycle(struct line_window *w, const struct differential_config *c)
@@ -107,33 +96,34 @@ static void measure_cycle(struct line_window *w, const struct differential_confi
     phasors_slide(&w->oscillator, w->phasor, now, old, (int)(COLUMN_CT + c->cts));
 
     struct cycle_values *v = &w->cycle;
-    struct flows means = {0};
+    struct flows dc = {0};
     quad old_a = {0};
     v->difference = (struct phasor){0};
-    v->through_a = v->largest_a = quad_of(0);
-    for (unsigned k = 0; k < c->cts; k++) {
-        const unsigned column = COLUMN_CT + k;
-        v->ct_a[k] = phasor_size(w->phasor[column].value);
+    v->through_a = v->largest_a = v->offset_a = quad_of(0);
+    for (unsigned k = 0, column = COLUMN_CT; k < c->cts; k++, column++) {
+        const quad size_a = phasor_size(w->phasor[column].value);
+        const quad mean_a = (float)M_SQRT2 * slide(&w->mean[k], o, now[column], old[column]);
+        const quad square = true_square(&w->square[k], o, now[column], old[column]);
+        v->ct_a[k] = size_a;
+        v->ct_rms_a[k] = root(square);
+        v->ct_harmonics_a[k] = root(square - size_a * size_a - mean_a * mean_a);
         v->difference = phasor_add(v->difference, w->phasor[column].value);
-        v->through_a += v->ct_a[k] / 2;
-        v->largest_a = quad_max(v->largest_a, v->ct_a[k]);
-        flow(&means, slide(&w->mean[k], o, now[column], old[column]));
+        v->through_a += size_a / 2;
+        v->largest_a = quad_max(v->largest_a, size_a);
+        v->offset_a += mean_a;
+        if (line_window_is_full(w))
+            w->dc_a[k] += (mean_a - w->dc_a[k]) / c->cycle + QUAD_TINY;
+        flow(&dc, w->dc_a[k]);
         old_a += old[column];
     }
     v->voltage = w->phasor[COLUMN_VOLTAGE].value;
     v->voltage_v = phasor_size(v->voltage);
     v->difference_a = phasor_size(v->difference);
-
-    const quad square = true_square(&w->difference_square, o,
-                                    w->now.difference_a * w->now.difference_a, old_a * old_a);
-    v->outflow_a =
-        quad_root(true_square(&w->outflow_square, o, signed_outflow_square(now + COLUMN_CT, c->cts),
-                              signed_outflow_square(old + COLUMN_CT, c->cts)));
-    const quad rest = quad_max(square - v->difference_a * v->difference_a, quad_of(0));
-    v->offset_a = (float)M_SQRT2 * (means.in - means.out);
-    v->outflow_dc_a = (float)M_SQRT2 * outflow(means);
-    v->distortion_a = quad_root(rest);
-    v->harmonics_a = quad_root(quad_max(rest - v->offset_a * v->offset_a, quad_of(0)));
+    v->outflow_dc_a = outflow(dc);
+    const quad rest = true_square(&w->difference_square, o, w->now.difference_a, old_a) -
+                      v->difference_a * v->difference_a;
+    v->distortion_a = root(rest);
+    v->harmonics_a = root(rest - v->offset_a * v->offset_a);
 }
 
 void line_window_push(struct line_window *w, const struct differential_config *c, const quad *row,

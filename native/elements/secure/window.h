@@ -23,12 +23,11 @@ struct instant_values {
 /* Of the last cycle. */
 struct cycle_values {
     struct phasor difference, voltage;
-    quad ct_a[CT_MAX];
+    quad ct_a[CT_MAX], ct_rms_a[CT_MAX], ct_harmonics_a[CT_MAX];
     quad difference_a, through_a, largest_a, voltage_v;
     quad offset_a;     /* the mean of the difference */
     quad harmonics_a;  /* the RMS of all else in it but the fundamental */
     quad distortion_a; /* both together */
-    quad outflow_a;    /* its RMS value, less what all CTs have fed in together */
     quad outflow_dc_a; /* of the CTs' means */
 };
 
@@ -43,7 +42,8 @@ struct line_window {
     struct history history;
     struct oscillator oscillator;
     struct sliding_phasor phasor[COLUMN_MAX];
-    struct sliding_mean mean[CT_MAX], difference_square, outflow_square;
+    quad dc_a[CT_MAX]; /* each CT's mean, rid of the ripple that it has off the rated frequency */
+    struct sliding_mean mean[CT_MAX], square[CT_MAX], difference_square;
 };
 
 bool line_window_init(struct line_window *window, const struct differential_config *config);
@@ -53,6 +53,11 @@ void line_window_restart(struct line_window *window);
 /* `row` has a column for the voltage and each CT, without their residuals. */
 void line_window_push(struct line_window *window, const struct differential_config *config,
                       const quad *row, bool has_voltage);
+
+static inline float least_of(quad x, unsigned phases)
+{
+    return -quad_top(-quad_pick(quad_from_bits(phases), x, quad_of(INFINITY)))[0];
+}
 
 static inline bool line_window_is_full(const struct line_window *w)
 {

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 RAISED = ("after_gap", "energising", "external_fault", "through_dc")
 
-_RESTRAINTS = {
+RESTRAINTS = {
     "wild_sample": "one sample left its waveform, and the next one came back",
     "ct_saturation": "a through current came first, and a saturated CT explains the difference",
     "external": "the current that passed through the line restrained it",
@@ -20,7 +20,7 @@ _RESTRAINTS = {
     "noise": "the difference is noise or ringing, with too little fundamental under it",
     "charging": "the difference is no more than the line's charging current",
 }
-_FALLBACKS = {
+FALLBACKS = {
     "missing": ("a voltage is missing or marked as bad", "see the `voltage` event"),
     "implausible": (
         "the ends' voltages are far from rated, or from each other, with no fault to explain it",
@@ -35,14 +35,14 @@ _FALLBACKS = {
 
 def restrained(parts: list[str]) -> Notice:
     *phases, cause = parts
-    message = f"the published rule would have tripped, but {_RESTRAINTS[cause]}"
+    message = f"the published rule would have tripped, but {RESTRAINTS[cause]}"
     return "restrained", "info", {"phases": "".join(phases), "cause": cause, "message": message}
 
 
 def fallback(parts: list[str]) -> Notice:
     if not parts:
         return "fallback", "info", {"active": False}
-    what, cure = _FALLBACKS[parts[0]]
+    what, cure = FALLBACKS[parts[0]]
     message = f"{what}, so the element works from the currents alone"
     said = {"cause": parts[0], "message": message, "cure": cure}
     return "fallback", "warning", {"active": True, **said}
