@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
+from ied.bus.period import samples_per_cycle
 from ied.bus.wire import Address, Asdu, Decoder, GooseFrame, SvFrame
 from ied.formats.frame import Frame
 from ied.settings.bus import End
@@ -14,6 +15,9 @@ STREAM_LIMIT = 4096
 _PER_CYCLE = (16, 20, 24, 32, 40, 48, 64, 80, 96, 128, 160, 192, 256)
 _USUAL_RATES = sorted({n * hz for n in _PER_CYCLE for hz in (50, 60)} | {14_400})
 _NEAR = 64  # counters this close are neighbours: loss, reordering or duplicates
+_WAVE_SAMPLES = 1536  # that are kept: five cycles at the highest rate
+_WAVE_TOLERANCE = 0.07  # of a frequency; 3 Hz, and well short of the step from 50 to 60
+_FLOAT_COUNTS = 9e8, 1.3e9  # between these lie the bits of a FLOAT32 from a millionth to 1e8
 _QUALITY_BITS = {"detail": 0x3FC, "substituted": 0x400, "test": 0x800, "operator_blocked": 0x1000}
 
 
@@ -51,6 +55,7 @@ class SvTally:
         self._conf_revs: set[int] = set()
         self._layout = struct.Struct(">" + "iI" * (len(first.data) // 8))
         self._rows: list[tuple[int, ...]] = []
+        self._wave: list[tuple[int, ...]] = []  # the first rows that are not all zero
         self._summed = 0
         self._squares = [0] * (len(first.data) // 8)
         self._words: set[str] = set()
@@ -65,6 +70,8 @@ class SvTally:
             self._conf_revs.add(asdu.conf_rev)
         if len(asdu.data) == self._layout.size:
             self._rows.append(self._layout.unpack(asdu.data))
+            if len(self._wave) < _WAVE_SAMPLES and any(values := self._rows[-1][::2]):
+                self._wave.append(values)
             if len(self._rows) == 128:
                 self._fold()
 
@@ -109,15 +116,61 @@ class SvTally:
         return self._paced_samples * 1e9 / self._paced_ns if enough else None
 
     @property
+    def is_float(self) -> bool:
+        sizes = [abs(value) for row in self._wave[:64] for value in row if value]
+        return bool(sizes) and sum(
+            _FLOAT_COUNTS[0] < s < _FLOAT_COUNTS[1] for s in sizes
+        ) > 0.9 * len(sizes)
+
+    def frequency_hz(self, rate_hz: float) -> int | None:
+        """50 or 60, if its waveforms have one of those at this rate."""
+        rows: Iterable[tuple[float, ...]] = self._wave
+        if self.is_float:
+            count = len(self._squares)
+            rows = (
+                struct.unpack(f"{count}f", struct.pack(f"{count}i", *row)) for row in self._wave
+            )
+        if not (cycle := samples_per_cycle(list(zip(*rows, strict=True)))):
+            return None
+        return next(
+            (hz for hz in (50, 60) if abs(rate_hz / cycle / hz - 1) < _WAVE_TOLERANCE), None
+        )
+
+    def _paced_hz(self) -> int | None:
+        """The usual rate that the timing shows."""
+        if not (measured := self.measured_hz):
+            return None
+        nearest = min(_USUAL_RATES, key=lambda rate: abs(rate - measured))
+        return nearest if abs(measured / nearest - 1) < 0.015 else None
+
+    @property
     def rate_hz(self) -> int | None:
-        """The usual rate that the timing shows; failing that, what the counter or smpRate says."""
-        if measured := self.measured_hz:
-            nearest = min(_USUAL_RATES, key=lambda rate: abs(rate - measured))
-            if abs(measured / nearest - 1) < 0.015 and self._wrap in (0, nearest, 65_535, 65_536):
-                return nearest
-        if 0 < self._wrap < 65_535:
-            return self._wrap
-        return self.first.smp_rate or None if self.first.smp_mod == 1 else None
+        """What it declares; else its counter's wrap, unless a loop makes that; else its pace."""
+        declared, paced = self.first.smp_rate, self._paced_hz()
+        if (declared in _USUAL_RATES and self.first.smp_mod != 0) or (
+            declared and self.first.smp_mod == 1
+        ):
+            return declared
+        if not 0 < self._wrap < 65_535:
+            return paced
+        looped = (
+            paced
+            and paced > self._wrap
+            and self.frequency_hz(paced)
+            and not self.frequency_hz(self._wrap)
+        )
+        return paced if looped else self._wrap
+
+    def may_run_at(self, set_hz: int, frequency_hz: int) -> bool:
+        """Whether the settings are to be believed over its pace, or over a counter that loops."""
+        if self.first.smp_rate:
+            return set_hz in (self.first.smp_rate, self.first.smp_rate * frequency_hz)
+        if not (own_hz := self.rate_hz) or own_hz == set_hz:
+            return True
+        if self.highest >= set_hz:
+            return False
+        fits_only_set = self.frequency_hz(set_hz) == frequency_hz != self.frequency_hz(own_hz)
+        return self.highest >= own_hz or self._paced_hz() == set_hz or fits_only_set
 
     def serves(self, end: End) -> bool:
         return end.sv_id in (None, self.sv_id) and self.address.suits(end)
@@ -132,10 +185,13 @@ class SvTally:
         self._fold()
         measured = self.measured_hz
         rms = [round(math.sqrt(s / self._summed), 1) for s in self._squares] if self._summed else []
+        rate_hz = self.rate_hz or (round(measured) if measured else None)
         fields = {
             "sv_id": self.sv_id,
             **_identity(self.address),
-            "sample_rate_hz": self.rate_hz or (round(measured) if measured else None),
+            "sample_rate_hz": rate_hz,
+            "frequency_hz": self.frequency_hz(rate_hz) if rate_hz else None,
+            "sv_encoding": "float32" if self.is_float else "int32",
             "measured_rate_hz": round(measured, 1) if measured else None,
             "asdus_per_frame": self.asdus,
             "channels": len(self._squares),
@@ -153,7 +209,7 @@ class SvTally:
             "duration_s": round((self.last_ns - self.first_ns) / 1e9, 6),
             "rms_counts": rms,
         }
-        if len(rms) == 8:  # the layout and the scale of 9-2LE
+        if len(rms) == 8 and not self.is_float:  # the layout and the scale of 9-2LE
             fields["current_a"] = [round(value / 1000, 1) for value in rms[:4]]
             fields["voltage_v"] = [round(value / 100, 1) for value in rms[4:]]
         return fields

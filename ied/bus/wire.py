@@ -14,10 +14,11 @@ class Address(NamedTuple):
 
     def suits(self, source: Source) -> bool:
         """Whether it passes a subscription's filters."""
+        is_cooked, vlan_id = not any(self.mac), (self.vlan_tci or 0) & 0xFFF
         return (
             source.appid in (None, self.appid)
-            and source.mac in (None, self.mac.hex("-").upper())
-            and source.vlan_id in (None, (self.vlan_tci or 0) & 0xFFF)
+            and (source.mac in (None, self.mac.hex("-").upper()) or is_cooked)
+            and (source.vlan_id in (None, vlan_id) or (is_cooked and not vlan_id))
         )
 
 

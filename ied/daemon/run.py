@@ -147,6 +147,8 @@ class Daemon:
             except InputError as error:  # the folder of records has gone since it was checked
                 self.log.emit(make_event("record_failed", "error", message=str(error)))
             self.emit(cautions(new[k], old[k]))
+        for k in set(range(len(new))) - set(changed):
+            self._relays[k].engine.learn_again()
         self._links.want(new)
         events = [
             describe("reloaded", settings, self.shared) | {"changed": k in changed}

@@ -72,10 +72,12 @@ def streams_for(settings: Settings, waveforms: Waveforms) -> list[SvStream]:
             if not positions or any(positions in (e.sv_currents, e.sv_voltages) for e in earlier):
                 continue
             counts = primary / scale
-            _put(stream.channels, positions, counts)
+            _put(stream.channels, positions, counts, end.sv_encoding)
             # 9-2LE follows the three phases with their sum.
             if (neutral := positions[2] + 1) not in used and neutral <= width:
-                _put(stream.channels, (neutral,), counts.sum(axis=1, keepdims=True))
+                _put(
+                    stream.channels, (neutral,), counts.sum(axis=1, keepdims=True), end.sv_encoding
+                )
                 stream.channels[:, neutral - 1, 1] |= DERIVED
         stream.present[:] |= np.isfinite(values[:, :3]).any(axis=1)
     return list(streams.values())
@@ -86,11 +88,18 @@ def _usual_sv_id(table: str) -> str:
 
 
 def _put(
-    channels: NDArray[np.int64], positions: Sequence[int], counts: NDArray[np.float64]
+    channels: NDArray[np.int64],
+    positions: Sequence[int],
+    counts: NDArray[np.float64],
+    encoding: str,
 ) -> None:
     at = np.array(positions) - 1
     limit = 2**31 - 1
-    channels[:, at, 0] = np.rint(np.clip(np.nan_to_num(counts), -limit, limit))
+    known = np.clip(np.nan_to_num(counts), -limit, limit)
+    if encoding == "float32":  # to a millionth, since a relay takes far less for misread integers
+        channels[:, at, 0] = known.round(6).astype(np.float32).view(np.int32)
+    else:
+        channels[:, at, 0] = np.rint(known)
     channels[:, at, 1] = np.where(np.abs(counts) <= limit, 0, INVALID)
 
 

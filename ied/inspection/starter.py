@@ -1,10 +1,17 @@
 """Starter settings for what `ied inspect` found."""
 
+import tomllib
+from pathlib import Path
+
 import tomli_w
 
 from ied.errors import InputError, printable
 from ied.formats.comtrade.config import nominal_hz
 from ied.inspection.findings import Fields, Findings
+from ied.playback.files import open_line
+from ied.relay.session import Session
+from ied.settings.loader import check
+from ied.settings.relay import Settings
 
 Tables = dict[str, list[str]]  # the lines of each
 
@@ -52,7 +59,10 @@ def _stream_end(stream: Fields, streams: list[Fields]) -> list[str]:
         lines.append(f"vlan_id = {stream['vlan_id']}")
     lines += _channel_lines(stream)
     scales = "sv_current_scale_a", "sv_voltage_scale_v"
-    lines += [f"{key} = {stream[key]:g}" for key in scales if stream.get(key)]
+    if stream.get("sv_encoding") == "float32":
+        lines.append('sv_encoding = "float32"')
+    else:
+        lines += [f"{key} = {stream[key]:g}" for key in scales if stream.get(key)]
     if rating_a := stream.get("ct_primary_a"):
         return [*lines, f"ct_primary_a = {rating_a:g}  # as the file has it", *_CT[1:]]
     return [*lines, *_CT]
@@ -73,7 +83,7 @@ def for_streams(
 ) -> Tables:
     rate_hz, stated_hz = local["sample_rate_hz"], local.get("frequency_hz")
     frequency_hz = stated_hz or _frequency_hz(rate_hz)
-    doubt = "" if stated_hz else "  # check this: the stream does not say"
+    doubt = "" if stated_hz else "  # check this: nothing in the stream shows it"
     tables = {
         "ied": [f"frequency_hz = {frequency_hz}{doubt}"],
         "network": [f"interface = {toml_text(interface or 'eth1')}"],
@@ -114,15 +124,40 @@ def _for_record(record: Fields) -> Tables:
     return tables
 
 
-def render(found: Findings, tables: Tables) -> str:
-    parts = [f"# Starter settings from {printable(found.source)}. Check which end is which."]
-    parts += ["\n".join([f"[{name}]", *lines]) for name, lines in tables.items()]
-    return "\n\n".join(parts) + "\n"
+def _as_toml(tables: Tables) -> str:
+    return "\n\n".join("\n".join([f"[{name}]", *lines]) for name, lines in tables.items()) + "\n"
+
+
+def _charging_a(tables: Tables, path: Path) -> float | None:
+    """The most that a relay with these settings learns from the file."""
+    try:
+        settings = check(Settings, tomllib.loads(_as_toml(tables)), str(path))
+        events = list(Session(open_line(settings, path, None, None)).decisions())
+    except InputError:
+        return None
+    learned = (e for e in events if e["event"] == "sensitivity")
+    return max((e["pickup_in_force_a"] - e["pickup_set_a"] for e in learned), default=None)
+
+
+def render(found: Findings, tables: Tables, path: Path | None = None) -> str:
+    """With the `path` of what was found, the charging current is measured."""
+    if "remote" in tables:
+        measured_a = _charging_a(tables, path) if path else None
+        line = (
+            f"charging_a = {measured_a:.0f}  # a quarter more than the line drew in this file"
+            if measured_a
+            else "charging_a = 0  # right for a test set; for a line, the most that it draws, RMS"
+        )
+        tables = tables | {"differential": [line]}
+    title = f"# Starter settings from {printable(found.source)}. Check which end is which."
+    return f"{title}\n\n{_as_toml(tables)}"
 
 
 def starter_settings(found: Findings, interface: str | None = None) -> str:
+    path = None if interface else Path(found.source)
     if records := found.of("record"):
-        return render(found, _for_record(records[0]))
+        return render(found, _for_record(records[0]), path)
     if not (streams := [s for s in found.of("sv_stream") if s.get("sv_currents", True)]):
         raise InputError(f"{found.source}: it has no Sampled Values to make settings for")
-    return render(found, for_streams(streams[0], partner(streams[0], streams), streams, interface))
+    tables = for_streams(streams[0], partner(streams[0], streams), streams, interface)
+    return render(found, tables, path)

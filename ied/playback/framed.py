@@ -1,7 +1,7 @@
 """Frames as a relay's input."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from ied.formats.frames import Frames
 from ied.settings.relay import Settings
@@ -16,6 +16,7 @@ class BusLine(ABC):
     start_utc_ns: int
     warnings: list[str]
     present: list[str]  # the streams that there are, for when a wanted one is absent
+    files: Mapping[str, int] = {}  # where there are two, the one that feeds each end: 1 or 2
 
     @abstractmethod
     def batches(self) -> Iterator[Frames]: ...

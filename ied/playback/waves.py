@@ -12,7 +12,7 @@ from ied.errors import InputError, StrPath
 from ied.formats.comtrade.line import SAMPLE_LIMIT, RecordedLine
 from ied.formats.frame import SECOND_NS
 from ied.formats.waveforms import Floats, Waveforms, blank_rows, columns_of
-from ied.playback.captured import CapturedLine
+from ied.playback.captured import SECOND_FILE, CapturedLine
 from ied.playback.files import open_line
 from ied.settings.bus import End
 from ied.settings.relay import Settings, as_settings
@@ -21,11 +21,12 @@ from ied.settings.relay import Settings, as_settings
 def _reading(asdu: Asdu, stream: End) -> Floats:
     """A stream's currents and then its voltages. Those that are absent or invalid are NaN."""
     channels = np.frombuffer(asdu.data[: len(asdu.data) // 8 * 8], ">i4").reshape(-1, 2)
+    values = channels[:, 0].view(">f4" if stream.sv_encoding == "float32" else ">i4")
     scaled = [(at, stream.sign * stream.sv_current_scale_a) for at in stream.sv_currents]
     scaled += [(at, stream.sv_voltage_scale_v) for at in stream.sv_voltages]
     return np.array(
         [
-            channels[at - 1, 0] * scale
+            float(values[at - 1]) * scale
             if at <= len(channels) and not channels[at - 1, 1] & 3
             else np.nan
             for at, scale in scaled
@@ -46,11 +47,15 @@ def _captured_samples(
     for time_ns, data in islice(line.frames(quietly=True), frame_limit):
         if not isinstance(frame := decoder.decode(data), SvFrame):
             continue
+        file = 2 if data[6:12] == SECOND_FILE else 1
+        wanted = [
+            (table, stream, column)
+            for table, stream, column in streams
+            if frame.address.suits(stream) and line.files.get(table.partition(".")[0], file) == file
+        ]
         for asdu in frame.asdus:
-            for table, stream, column in streams:
-                if asdu.sv_id.decode(errors="replace") != stream.sv_id or not frame.address.suits(
-                    stream
-                ):
+            for table, stream, column in wanted:
+                if asdu.sv_id.decode(errors="replace") != stream.sv_id:
                     continue
                 origin = origin or ((time_ns, asdu.smp_cnt) if table == "local" else None)
                 if origin:

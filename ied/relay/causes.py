@@ -66,7 +66,20 @@ STREAM: Words = {
     ),
     "counter_jump": (
         "one end's smpCnt jumped by {milliseconds:+.2f} ms, so equal counters are not one instant",
-        "resynchronise that publisher, or stop and restart both streams",
+        "resynchronise that publisher; `ied ctl reset` takes the counters as they are",
+    ),
+    "clock_offset": (
+        "the ends' clocks seem to have parted: their frames have moved by {milliseconds:+.2f} ms, "
+        "and the angle between the ends does not show that to be a mere delay",
+        "check both merging units' clocks; `ied ctl reset` takes the counters as they are",
+    ),
+    "encoding": (
+        "{who} has a value of {figure:.3g}, which no line has: it is likely sent as {encoding}",
+        'set {encoded_by}.sv_encoding = "{encoding}", or correct that end\'s scale',
+    ),
+    "frequency": (
+        "the system's frequency is about {nominal:.0f} Hz, not the set {frequency_hz} Hz",
+        "set ied.frequency_hz = {nominal:.0f}, and check ied.sample_rate_hz",
     ),
     "no_voltage": (
         "a voltage that it needs is missing, marked as bad, or went while no current changed",
@@ -95,7 +108,11 @@ GOOSE: Words = {
     "questionable": ("{who} is questionable or between positions", "check it at its source"),
     "data_set": (
         "{who} has {figure:g} members, and has changed or does not fit the set positions",
-        "correct {table}.member and {table}.quality_member, then restart or reload",
+        "correct {table}.member and {table}.quality_member, then reload",
+    ),
+    "conf_rev": (
+        STREAM["conf_rev"][0],
+        "check {table}.member; then reload, with {table}.conf_rev = {figure:.0f} or without it",
     ),
     "needs_commissioning": ("{who} has ndsCom set", "finish configuring its publisher"),
 }
@@ -105,6 +122,7 @@ def explain(words: Words, cause: str, figure: float, **facts: object) -> dict[st
     local_synch, remote_synch = divmod(int(figure) if math.isfinite(figure) else 0, 256)
     facts |= {
         "figure": figure,
+        "nominal": round(figure, -1) if math.isfinite(figure) else figure,
         "milliseconds": figure / 1e6,
         "count": f" ({figure:.0f} samples)" if math.isfinite(figure) else "",
         "local_synch": local_synch,

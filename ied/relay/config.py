@@ -1,7 +1,7 @@
 """Settings become the engine's configuration."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import combinations
 from typing import Any
 
@@ -29,6 +29,7 @@ class Feed:
     recorded_voltages: frozenset[str] | None = None  # the ends that have them; None on a bus
     traced: bool = False  # a recorder takes the signals of a record
     every_signal: bool = False  # all are traced, on bridged samples too
+    files: Mapping[str, int] = field(default_factory=dict)  # of two captures: each end's, 1 or 2
     source_mac: bytes = bytes.fromhex("020000000002")
 
     @property
@@ -67,16 +68,22 @@ def _source(name: str | None, source: Source) -> dict[str, Any]:
     }
 
 
-def _channels(positions: Sequence[int], scale: float) -> dict[str, Any]:
-    return {"at": [position - 1 for position in positions] or [lib.ANY] * 3, "scale": scale}
+def _channels(stream: End, positions: Sequence[int], scale: float) -> dict[str, Any]:
+    at = [position - 1 for position in positions] or [lib.ANY] * 3
+    return {"at": at, "is_float": stream.sv_encoding == "float32", "scale": scale}
 
 
-def _stream(stream: End, all_streams: Sequence[End], feed: Feed) -> dict[str, Any]:
-    sharing = (k for k, other in enumerate(all_streams) if other.shares_frames(stream))
+def _stream(table: str, streams: dict[str, End], feed: Feed) -> dict[str, Any]:
+    stream, files = streams[table], {t: feed.files.get(t.partition(".")[0], 0) for t in streams}
+    sharing = (
+        k
+        for k, (name, other) in enumerate(streams.items())
+        if other.shares_frames(stream) and files[name] == files[table]
+    )
     return {
-        "source": _source(stream.sv_id, stream),
-        "currents": _channels(stream.sv_currents, stream.sign * stream.sv_current_scale_a),
-        "voltages": _channels(stream.sv_voltages, stream.sv_voltage_scale_v),
+        "source": _source(stream.sv_id, stream) | {"from_file": files[table]},
+        "currents": _channels(stream, stream.sv_currents, stream.sign * stream.sv_current_scale_a),
+        "voltages": _channels(stream, stream.sv_voltages, stream.sv_voltage_scale_v),
         "frames_of": 0 if feed.recorded else next(sharing),
     }
 
@@ -131,7 +138,7 @@ def engine_config(
             "allow_unsynchronised": network.allow_unsynchronised,
             "rated_current_a": settings.local.ct_primary_a,
             "stream_count": len(streams),
-            "stream": [_stream(each, list(streams.values()), feed) for each in streams.values()],
+            "stream": [_stream(table, streams, feed) for table in streams],
             "terminal_count": len(settings.ends),
             "terminal": [_terminal(name, streams, pool) for name in settings.ends],
             "input_count": len(inputs),

@@ -82,6 +82,10 @@ class Engine:
         """Drops the trip, clears latches and timers, and empties the windows."""
         return self._command(lib.COMMAND_RESET, 0)
 
+    def learn_again(self) -> bool:
+        """Takes each GOOSE input's next data set for the right one, and its confRev unless set."""
+        return self._command(lib.COMMAND_RELOAD, 0)
+
     def set_time_quality(self, quality: int) -> bool:
         return self._command(lib.COMMAND_TIME_QUALITY, quality)
 

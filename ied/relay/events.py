@@ -99,6 +99,9 @@ class Translator:
             who=f"{what}the {table} stream {subscription.sv_id}",
             other=f"in the {table} stream" if stream > 0 else "at the remote end",
             table=table,
+            encoded_by=table.removesuffix(".voltage_stream"),
+            encoding="int32" if subscription.sv_encoding == "float32" else "float32",
+            frequency_hz=settings.ied.frequency_hz,
             rate_hz=feed.rate_hz,
             modulus=settings.network.modulus(feed.rate_hz),
             delay_ms=settings.network.channel_delay_ms,
@@ -129,6 +132,12 @@ class Translator:
             fields["end"] = self._streams[raw.code][0]
         return "blocked", "warning", fields | self._explain(raw, raw.code)
 
+    def _frequency(self, raw: CData) -> Notice:
+        if not raw.cause:
+            return "frequency", "info", {"state": "ok"}
+        fields = {"state": "wrong", "measured_hz": round(raw.figure, 1)}
+        return "frequency", "warning", fields | self._explain(raw, 0)
+
     def _wiring(self, raw: CData) -> Notice:
         if not raw.code:
             return "wiring", "info", {"state": "ok"}
@@ -139,7 +148,11 @@ class Translator:
         reference = signal.gocb_ref
         fields: Event = {"input": name, "gocb_ref": reference, "state": _state(raw.cause)}
         if not raw.cause:
-            return "goose_input", "info", fields | {"value": bool(raw.code)}
+            fields |= {"value": bool(raw.code), "member": signal.member}
+            if raw.figure > 0:  # a record does not say
+                entry, quality = divmod(int(raw.figure), lib.INPUT_PLACES)
+                fields |= {"entry": entry, "quality_member": quality or None}
+            return "goose_input", "info", fields
         words = causes.explain(
             causes.GOOSE, fields["state"], raw.figure, who=reference, table=f"inputs.{name}"
         )

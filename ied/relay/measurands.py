@@ -14,6 +14,7 @@ def local_config(settings: Settings, rate_hz: int) -> dict[str, Any]:
     warped = math.tan(math.pi * min(_SMOOTHING_CYCLES * frequency_hz / rate_hz, 0.3))
     scale = 1 + math.sqrt(2) * warped + warped**2  # of a second-order Butterworth
     config: dict[str, Any] = {
+        "frequency_hz": frequency_hz,
         "cycle": rate_hz / frequency_hz,
         "rated_a": math.sqrt(2) * settings.local.ct_primary_a,
         "lowpass_gain": warped**2 / scale,

@@ -26,7 +26,7 @@ from ied.settings.elements.own import OwnElement
 
 def _feed(line: Line) -> Feed:
     if isinstance(line, BusLine):
-        return Feed(line.rate_hz)
+        return Feed(line.rate_hz, files=line.files)
     return Feed(line.rate_hz, frozenset(filter(line.has_voltages, line.settings.ends)))
 
 

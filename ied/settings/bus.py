@@ -1,6 +1,6 @@
 """The tables that say where a relay's signals come from and go to."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, model_validator
 
@@ -83,6 +83,7 @@ class Ct(Source):
     ct_secondary_a: Annotated[float, between(0.1, 10)] = 5
     polarity: Annotated[str, one_of("into_line", "out_of_line")] = "into_line"
     sv_currents: Annotated[tuple[Position, ...], items(3)] = (1, 2, 3)
+    sv_encoding: Annotated[str, one_of("int32", "float32")] = "int32"
     sv_current_scale_a: Annotated[float, between(1e-9, 100)] = 0.001
     record_currents: Annotated[tuple[Channel, ...], items(3)] | None = None
     record_values: Annotated[str, one_of("as_marked", "primary", "secondary")] = "as_marked"
@@ -91,6 +92,17 @@ class Ct(Source):
     def sign(self) -> int:
         """Turns a measured current into one that is positive into the line."""
         return 1 if self.polarity == "into_line" else -1
+
+    @model_validator(mode="before")
+    @classmethod
+    def _floats_need_no_scale(cls, keys: Any) -> Any:
+        """FLOAT32 is in amperes and volts. A second CT in the same stream is encoded alike."""
+        if not isinstance(keys, dict) or str(keys.get("sv_encoding")).lower() != "float32":
+            return keys
+        keys = {key: 1 for key in cls.model_fields if "_scale_" in key} | keys
+        if isinstance(second := keys.get("second_ct"), dict) and "sv_id" not in second:
+            keys["second_ct"] = {"sv_encoding": "float32"} | second
+        return keys
 
     @model_validator(mode="after")
     def _phases_differ(self) -> Self:

@@ -15,6 +15,7 @@ static void create(void *self, struct ied_setup *setup)
 {
     struct instantaneous *o = self;
     o->local = setup_measurands(setup);
+    setup_accept_clipping(setup);
     o->pickup_a = quad_of(setup_float(setup, "peak_a"));
     o->pickup_a[3] = setup_float(setup, "residual_peak_a");
 }

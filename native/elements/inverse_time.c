@@ -26,6 +26,7 @@ static void create(void *self, struct ied_setup *setup)
 {
     struct inverse_time *o = self;
     o->local = setup_measurands(setup);
+    setup_accept_clipping(setup);
     o->curve[0] = o->curve[1] = o->curve[2] =
         (struct curve){setup_float(setup, "peak_a"), setup_float(setup, "a"),
                        setup_float(setup, "b"), setup_float(setup, "exponent")};

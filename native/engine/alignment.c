@@ -2,25 +2,76 @@
 
 #include <math.h>
 
+/* At 60 Hz this leaves a difference of 8 % of the through current, well inside the restraint. */
+static const double OFFSET_MAX_NS = 200e3;
 enum { ARRIVALS_MIN = 4 };
+enum { SYNCH_NONE = 0, SYNCH_LOCAL = 1, SYNCH_GLOBAL = 2 }; /* smpSynch; higher ones name a clock */
 
 void alignment_forget(struct alignment *a)
 {
-    *a = (struct alignment){
-        .period_ns = a->period_ns, .cycle = a->cycle, .trusted_angle = {NAN, NAN}};
+    *a = (struct alignment){.config = a->config};
+}
+
+void alignment_pause(struct alignment *a)
+{
+    if (a->state != MISALIGNED)
+        alignment_forget(a);
+}
+
+void alignment_inherit(struct alignment *a, const struct alignment *old)
+{
+    const struct alignment_config config = a->config;
+    if (old->state != MISALIGNED)
+        return;
+    *a = *old;
+    a->config = config;
+    alignment_break(a);
+}
+
+static void trust_early(struct alignment *a)
+{
+    if (a->trusted.count || a->recent.count < ARRIVALS_MIN)
+        return;
+    a->trusted = a->recent;
+    a->trusted_named_clock = a->clock_is_named;
+}
+
+static void verify(struct alignment *a, enum cause cause)
+{
+    trust_early(a);
+    if (a->trusted.count && a->state != MISALIGNED) {
+        a->state = VERIFYING;
+        a->cause = cause;
+    }
+    a->recent.count = 0;
+    a->watch = 0;
+    a->meter = (struct angle_meter){0};
 }
 
 void alignment_break(struct alignment *a)
 {
-    if (!a->trusted.count && a->recent.count >= ARRIVALS_MIN)
-        a->trusted = a->recent;
-    if (a->trusted.count && a->state == ALIGNED)
-        a->state = VERIFYING;
-    a->recent.count = 0;
-    a->watch = 0;
+    verify(a, CAUSE_COUNTER_JUMP);
 }
 
-/* How far above the true floor the earliest of these arrivals may lie. */
+/* Global time is one clock whoever serves it. A local clock must be the same one. */
+static bool claim_one_clock(const struct alignment *a, const struct slot *l, const struct slot *r)
+{
+    if (l->smp_synch != r->smp_synch)
+        return false;
+    if (l->smp_synch == SYNCH_NONE)
+        return a->config.allow_unsynchronised;
+    return l->smp_synch == SYNCH_GLOBAL || !l->grandmaster || !r->grandmaster ||
+           l->grandmaster == r->grandmaster;
+}
+
+/* One test set sends smpSynch 1 on both streams. So do two units that have each lost their clock.
+ */
+static bool name_their_clock(const struct slot *l, const struct slot *r)
+{
+    return l->smp_synch > SYNCH_LOCAL || (l->smp_synch && l->grandmaster && r->grandmaster);
+}
+
+/* How far above the true floor the earliest of so many arrivals may lie. */
 static double uncertainty_ns(const struct arrivals *arrivals, int of_count)
 {
     double jitter_ns = 0;
@@ -37,67 +88,156 @@ static double distance_ns(const struct arrivals *arrivals)
 
 static bool same_distance(struct alignment *a)
 {
-    int count = a->recent.count < a->trusted.count ? a->recent.count : a->trusted.count;
+    const int count = a->recent.count < a->trusted.count ? a->recent.count : a->trusted.count;
     a->shift_ns = distance_ns(&a->recent) - distance_ns(&a->trusted);
-    return fabs(a->shift_ns) < a->period_ns / 2 + uncertainty_ns(&a->trusted, count);
+    return fabs(a->shift_ns) < OFFSET_MAX_NS + uncertainty_ns(&a->trusted, count);
 }
 
-static bool same_angle(const struct alignment *a, const float angle[QUANTITIES])
+static float radians(const struct alignment *a, double ns)
 {
-    int quantity =
-        isnan(angle[BY_VOLTAGE] - a->trusted_angle[BY_VOLTAGE]) ? BY_CURRENT : BY_VOLTAGE;
-    double turned = remainder(angle[quantity] - a->trusted_angle[quantity], 2 * M_PI);
-    /* A jump of a whole cycle would not show in the angle. */
-    double cycles = a->shift_ns / (a->cycle * a->period_ns);
-    return fabs(turned) < M_PI / a->cycle &&
-           (fabs(cycles) < 0.5 || fabs(remainder(cycles, 1)) > 0.1);
+    return (float)(2 * M_PI * ns / (a->config.cycle * a->config.period_ns));
 }
 
-static bool comes_early(const struct alignment *a, const double late_ns[END_COUNT])
+/* A counter that jumps ahead by a sample or two looks like loss, but its frames come too soon. */
+static void watch_bridged_gap(struct alignment *a, const struct instant *instant,
+                              const double late_ns[END_COUNT])
 {
-    double margin_ns = a->period_ns / 2 + uncertainty_ns(&a->trusted, a->trusted.count);
-    return late_ns[END_LOCAL] < a->trusted.floor_ns[END_LOCAL] - margin_ns ||
-           late_ns[END_REMOTE] < a->trusted.floor_ns[END_REMOTE] - margin_ns;
-}
-
-bool alignment_check(struct alignment *a, const struct instant *instant, unsigned stream)
-{
-    const double due_ns = (double)instant->index * a->period_ns;
-    const double late_ns[END_COUNT] = {(double)instant->slot[0]->arrival_ns - due_ns,
-                                       (double)instant->slot[stream]->arrival_ns - due_ns};
-
-    if (instant->missing > 0 && a->state == ALIGNED) {
-        a->watch = a->cycle;
-        if (!a->trusted.count && a->recent.count >= ARRIVALS_MIN)
-            a->trusted = a->recent;
+    if (instant->missing > 0 && instant->missing <= BRIDGE_MAX) {
+        a->watch = a->config.cycle;
+        trust_early(a);
     }
-    if (a->watch) {
-        a->watch--;
-        if (a->trusted.count && comes_early(a, late_ns))
+    if (!a->watch || !a->trusted.count)
+        return;
+    a->watch--;
+    const double margin_ns = OFFSET_MAX_NS + uncertainty_ns(&a->trusted, a->trusted.count);
+    for (int end = 0; end < END_COUNT; end++)
+        if (late_ns[end] < a->trusted.floor_ns[end] - margin_ns)
             alignment_break(a);
-    }
+}
 
+/* A unit whose clock is set back may just wait. It goes on with the next counter, further on. */
+static bool has_waited(const struct alignment *a, const double late_ns[END_COUNT])
+{
+    for (int end = 0; end < END_COUNT; end++) {
+        const double waited_ns = late_ns[end] - a->last_late_ns[end];
+        if (waited_ns > OFFSET_MAX_NS &&
+            angle_has_leapt(&a->meter, &a->config.angle, end, radians(a, OFFSET_MAX_NS),
+                            radians(a, 2 * waited_ns)))
+            return true;
+    }
+    return false;
+}
+
+static void add_arrivals(struct alignment *a, const double late_ns[END_COUNT])
+{
     struct arrivals *r = &a->recent;
     for (int end = 0; end < END_COUNT; end++) {
         if (!r->count || late_ns[end] < r->floor_ns[end])
             r->floor_ns[end] = late_ns[end];
         r->sum_ns[end] = (r->count ? r->sum_ns[end] : 0) + late_ns[end];
+        a->last_late_ns[end] = late_ns[end];
     }
     r->count++;
-    return a->state == ALIGNED || (a->state == VERIFYING && same_distance(a));
 }
 
-void alignment_cycle(struct alignment *a, const float angle[QUANTITIES])
+static void trust(struct alignment *a, const struct angles *now)
 {
-    if (a->recent.count < a->cycle)
-        return;
-    if (a->state == ALIGNED || same_distance(a) || same_angle(a, angle)) {
-        a->state = ALIGNED;
-        a->trusted = a->recent;
-        for (int quantity = 0; quantity < QUANTITIES; quantity++)
-            a->trusted_angle[quantity] = angle[quantity];
-    } else {
-        a->state = JUMPED;
+    a->state = ALIGNED;
+    a->trusted = a->recent;
+    a->trusted_named_clock = a->clock_is_named;
+    a->trusted_angles = *now;
+    a->shift_ns = a->angles_shift_ns = 0;
+}
+
+/* The distance stays as it was first trusted, or a slow drift would carry it along. */
+static void stay_aligned(struct alignment *a, const struct angles *now)
+{
+    const double shift_ns = a->shift_ns;
+    a->state = ALIGNED;
+    a->trusted = a->recent;
+    a->trusted.floor_ns[END_REMOTE] -= shift_ns;
+    a->trusted.sum_ns[END_REMOTE] -= shift_ns * a->trusted.count;
+    if (fabs(shift_ns) < OFFSET_MAX_NS / 2 && now->is_steady) {
+        a->trusted_angles = *now;
+        a->angles_shift_ns = shift_ns;
     }
+}
+
+static void judge_same_distance(struct alignment *a, const struct angles *now)
+{
+    /* A new route may have made up for a wrong clock, so after a break the angle can object. */
+    const bool objects = a->state >= VERIFYING &&
+                         angle_has_turned(&a->trusted_angles, now, radians(a, OFFSET_MAX_NS));
+    if (objects) {
+        a->state = MISALIGNED;
+        a->cause = CAUSE_CLOCK_OFFSET;
+    } else {
+        stay_aligned(a, now);
+    }
+}
+
+static void judge_shift(struct alignment *a, const struct angles *now)
+{
+    const struct angle_config *c = &a->config.angle;
+    const float tolerance = radians(a, OFFSET_MAX_NS);
+    const enum explanation by_angle = angle_explains(
+        c, &a->trusted_angles, now, radians(a, a->shift_ns - a->angles_shift_ns), tolerance);
+    /* It may be the trusted clock that was wrong. Putting that right brings the streams closer. */
+    const bool is_corrected = fabs(distance_ns(&a->recent)) < fabs(distance_ns(&a->trusted)) &&
+                              angle_is_natural(c, now, tolerance / 2);
+    if (by_angle == BY_ROUTE || is_corrected) {
+        trust(a, now);
+    } else if (a->state >= VERIFYING) {
+        a->state = MISALIGNED;
+    } else {
+        a->state = by_angle == BY_CLOCK || !a->clock_is_named ? MISALIGNED : SHIFTED;
+        a->cause = CAUSE_CLOCK_OFFSET;
+    }
+}
+
+static void judge_cycle(struct alignment *a)
+{
+    const struct angles now = angle_finish(&a->meter, &a->config.angle);
+    if (!a->trusted.count)
+        trust(a, &now);
+    else if (same_distance(a))
+        judge_same_distance(a, &now);
+    else
+        judge_shift(a, &now);
     a->recent.count = 0;
+}
+
+/* False if they claim no common clock. A clock that locks for the first time may rightly jump. */
+static bool follow_clocks(struct alignment *a, const struct slot *l, const struct slot *r)
+{
+    const bool shared = claim_one_clock(a, l, r), named = shared && name_their_clock(l, r);
+    if (named && a->trusted.count && !a->trusted_named_clock)
+        alignment_forget(a);
+    if (!shared)
+        verify(a, CAUSE_CLOCK_OFFSET);
+    a->clock_is_named = named;
+    return shared;
+}
+
+enum cause alignment_check(struct alignment *a, const struct instant *instant, unsigned stream)
+{
+    const struct slot *l = instant->slot[0], *r = instant->slot[stream];
+    if (!follow_clocks(a, l, r))
+        return CAUSE_NO_COMMON_CLOCK;
+
+    const double due_ns = (double)instant->index * a->config.period_ns;
+    const double late_ns[END_COUNT] = {(double)l->arrival_ns - due_ns,
+                                       (double)r->arrival_ns - due_ns};
+    watch_bridged_gap(a, instant, late_ns);
+    angle_add(&a->meter, &a->config.angle, l, r, !instant->missing);
+    if (a->state < VERIFYING && a->trusted.count && has_waited(a, late_ns)) {
+        verify(a, CAUSE_CLOCK_OFFSET);
+        return CAUSE_SAMPLES_LOST;
+    }
+    add_arrivals(a, late_ns);
+    if (a->recent.count >= a->config.cycle)
+        judge_cycle(a);
+    if (a->state == MISALIGNED)
+        return a->cause;
+    return a->state == VERIFYING && !same_distance(a) ? CAUSE_SAMPLES_LOST : CAUSE_NONE;
 }

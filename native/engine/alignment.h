@@ -1,38 +1,65 @@
 /*
- * Whether equal counters of two streams still mean equal instants after a gap.
+ * Whether equal counters of two streams still mean equal instants.
  *
- * A counter that jumps by a few samples looks like loss, except in its timing. Jitter only ever
- * delays a frame, so the earliest arrivals of each end, taken against its counter, form a sharp
- * floor. Loss leaves the distance between the two floors as it was; a jump at one end moves it.
- * So does a new route, which is told apart by the angle between the ends being what it was.
+ * Jitter only ever delays a frame, so each stream's earliest arrivals, taken against its counter,
+ * form a sharp floor. Loss leaves the distance between the two floors as it was. A clock that is
+ * off moves it, but so does a new route: the angle between the ends tells which.
+ *
+ *     ALIGNED ---- the distance moves ----> SHIFTED ---- the angle turned with it,
+ *        |  ^                                 |  |       or the clocks are not global ---+
+ *        |  +-- it is back, or the angle -----+  |                                       v
+ *        |  +-- shows a mere route --------------|-------------------------------- MISALIGNED
+ *        |  |                                    |                                       ^
+ *        +--|--- a gap, or a jump ---> VERIFYING <+                                      |
+ *           +-- all is as it was ------+   +---- a cycle has not shown that -------------+
+ *
+ * Samples pair in ALIGNED and SHIFTED, and in VERIFYING while their timing fits.
  */
 #pragma once
+#include "engine/angle.h"
 #include "engine/cursor.h"
-#include "engine/wiring.h"
 
 struct arrivals {
     int count;
     double floor_ns[END_COUNT], sum_ns[END_COUNT];
 };
 
-struct alignment {
+struct alignment_config {
     double period_ns;
     int cycle; /* samples */
-    enum { ALIGNED, VERIFYING, JUMPED } state;
+    bool allow_unsynchronised;
+    struct angle_config angle;
+};
+
+struct alignment {
+    struct alignment_config config;
+    enum { ALIGNED, SHIFTED, VERIFYING, MISALIGNED } state;
+    enum cause cause;                         /* what it will be called if it ends in MISALIGNED */
+    bool clock_is_named, trusted_named_clock; /* now, and when the distance came to be trusted */
     int watch; /* samples for which a bridged gap may yet turn out to be a jump */
-    struct arrivals recent, trusted;
-    float trusted_angle[QUANTITIES];
-    double shift_ns; /* how far the distance has moved */
+    double last_late_ns[END_COUNT];
+    struct arrivals recent, trusted; /* nothing is trusted while its count is 0 */
+    double shift_ns;                 /* how far the distance has moved */
+    struct angle_meter meter;
+    struct angles trusted_angles;
+    double angles_shift_ns; /* at which those were measured */
 };
 
 /* With nothing to compare with, counters are taken at their word. */
 void alignment_forget(struct alignment *alignment);
 
+/* All streams have been silent for long, and what comes next may be wired quite differently. */
+void alignment_pause(struct alignment *alignment);
+
+/* After a reload, what was misaligned stays so. */
+void alignment_inherit(struct alignment *alignment, const struct alignment *old);
+
 /* The next instant follows a gap that was not bridged, or a new run. */
 void alignment_break(struct alignment *alignment);
 
-/* False if this stream's sample of the instant may not belong with the first stream's. */
-bool alignment_check(struct alignment *alignment, const struct instant *instant, unsigned stream);
-
-/* Judges once a cycle has been checked. `angle` is what it measured, in radians, or NaN. */
-void alignment_cycle(struct alignment *alignment, const float angle[QUANTITIES]);
+/*
+ * Why this stream's sample of the instant may not belong with the first stream's, or CAUSE_NONE.
+ * It is CAUSE_SAMPLES_LOST while that may still be plain loss and some jitter.
+ */
+enum cause alignment_check(struct alignment *alignment, const struct instant *instant,
+                           unsigned stream);

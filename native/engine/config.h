@@ -19,18 +19,23 @@ struct text {
     char data[TEXT_MAX];
 };
 
+/* In a replay of two captures, the frames of the second have every bit of their source set. */
+enum from_file { FROM_ANY_FILE, FROM_FIRST_FILE, FROM_SECOND_FILE };
+
 /* Which frames a subscription takes. */
 struct source_config {
     struct text name; /* svID or gocbRef; empty where there is no subscription */
     bool has_mac;
     uint8_t mac[6];
     int appid, vlan_id;
+    enum from_file from_file;
     int64_t conf_rev; /* no filter: another value blocks the input */
 };
 
 /* Three phases of one quantity in a stream's data set. */
 struct channels {
     int at[PHASES]; /* positions, from 0; ANY where the stream has none */
+    bool is_float;  /* FLOAT32, and not INT32 */
     float scale;    /* for one count; negative for a CT that points out of the line */
 };
 

@@ -62,10 +62,29 @@ static void init_terminals(struct engine *e)
 {
     for (unsigned k = 0; k < e->config.terminal_count; k++) {
         terminal_init(&e->terminal[k], k, &e->config.terminal[k], &e->signals);
-        wiring_check_init(&e->wiring_check[k], (int)lrint(cycle_of(e)), e->config.rated_current_a);
         e->total[k] = meter(e);
     }
+    wiring_check_init(&e->wiring_check, (int)lrint(cycle_of(e)), e->config.rated_current_a);
+    e->frequency = condition(EVENT_FREQUENCY, 0, CAUSE_NONE);
     e->wiring = condition(EVENT_WIRING, 0, CAUSE_NONE);
+}
+
+static void init_alignment(struct alignment *a, const struct engine *e, unsigned k)
+{
+    static const float LEAST_PU = 0.02f; /* of rated current or voltage, that has an angle */
+    static const float LEAST_V = 100;    /* where the rated voltage is not known */
+    const struct engine_config *c = &e->config;
+    const bool is_whole_line = c->terminal_count == END_COUNT && k == END_REMOTE &&
+                               c->terminal[END_LOCAL].second_ct == ANY &&
+                               c->terminal[END_REMOTE].second_ct == ANY;
+    a->config = (struct alignment_config){
+        e->period_ns,
+        (int)lrint(cycle_of(e)),
+        c->allow_unsynchronised,
+        {.least = {LEAST_PU * c->local.rated_a, fmaxf(LEAST_PU * c->local.rated_v, LEAST_V)},
+         .has_currents = c->stream[k].currents.at[0] != ANY,
+         .carry_one_current = is_whole_line,
+         .series_ohm = is_whole_line ? CMPLXF(c->local.z1.r_ohm, c->local.z1.x_ohm) : 0}};
 }
 
 static void init_track(struct engine *e, enum track_id id, unsigned terminal_count)
@@ -74,6 +93,8 @@ static void init_track(struct engine *e, enum track_id id, unsigned terminal_cou
     struct cursor *c = &t->cursor;
     t->id = id;
     t->terminal_count = terminal_count;
+    t->past.least_a = wild_step_a(&e->config.local);
+    t->past.least_v = wild_step_v(&e->config.local);
     c->delay_ns = e->config.channel_delay_ns + FRAME_ALLOWANCE_NS;
     for (unsigned k = 0; k < terminal_count; k++) {
         const struct terminal *terminal = &e->terminal[k];
@@ -89,9 +110,7 @@ static void init_track(struct engine *e, enum track_id id, unsigned terminal_cou
         c->stream[k] = &e->stream[k].stream;
         t->aligned |= vouched & frames ? 0 : 1u << k;
         vouched |= c->needed >> k & 1 ? frames : 0;
-        t->alignment[k] =
-            (struct alignment){.period_ns = e->period_ns, .cycle = (int)lrint(cycle_of(e))};
-        alignment_forget(&t->alignment[k]);
+        init_alignment(&t->alignment[k], e, k);
     }
 }
 
@@ -162,6 +181,8 @@ static bool init_elements(struct engine *e, struct refusal *refusal)
             e->track[TRACK_ALL_ENDS].elements |= 1u << id;
         else if (feeds != 1u << FEED_SCHEME)
             e->track[TRACK_LOCAL].elements |= 1u << id;
+        e->need_whole |= e->track[TRACK_LOCAL].elements & (unsigned)!stage->element.accepts_clipping
+                                                              << id;
         e->trip.tripping |= (unsigned)(config->elements[id].role != ROLE_ADVISES) << id;
         e->obeying |= (unsigned)(config->elements[id].role == ROLE_OBEYS) << id;
     }

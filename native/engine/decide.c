@@ -116,6 +116,21 @@ void decide_block(struct engine *e, enum track_id track, struct doubt doubt, dou
         restart(e, e->track[track].elements);
 }
 
+void decide_clipped(struct engine *e, struct doubt doubt, double time_s)
+{
+    if (!measurands_are_clipped(&e->local)) {
+        block_each(e, e->need_whole, doubt, time_s);
+        restart(e, e->need_whole);
+    }
+    measurands_note_clipping(&e->local);
+}
+
+/* Those of these that can work on the local end's samples as they are. */
+static unsigned able(const struct engine *e, unsigned elements)
+{
+    return measurands_are_clipped(&e->local) ? elements & ~e->need_whole : elements;
+}
+
 void decide_block_all(struct engine *e, enum cause cause)
 {
     block_each(e, all_elements(e), (struct doubt){cause, ANY, NAN}, NAN);
@@ -140,6 +155,9 @@ static bool supervise(struct engine *e, struct stage *stage, enum ied_state stat
         return true;
     }
     blank_values(&stage->element);
+    if (state == IED_NO_VOLTAGE && e->local.frequency.wrong_hz)
+        return block(e, stage, (struct doubt){CAUSE_FREQUENCY, ANY, e->local.frequency.wrong_hz},
+                     time_s);
     if (state == IED_NO_VOLTAGE)
         return block(e, stage, (struct doubt){CAUSE_NO_VOLTAGE, ANY, NAN}, time_s);
     if (state == IED_NO_CHANNEL && !awaits_channel(e, stage))
@@ -215,6 +233,9 @@ static void show_measurands(struct engine *e, double time_s)
     quad_store(e->own.current_a, m->current_a * rms);
     quad_store(e->own.voltage_v, m->voltage_v * (measurands_have_voltage(m) ? rms : NAN));
     *e->own.frequency_hz = ready ? (float)e->config.sample_rate_hz / m->period : NAN;
+    condition_change(&e->frequency, &e->reporter,
+                     m->frequency.wrong_hz ? CAUSE_FREQUENCY : CAUSE_NONE, 0, time_s,
+                     m->frequency.wrong_hz);
     if (*e->own.open != m->open || *e->own.vt_failed != m->latches.voltage_failed) {
         *e->own.open = m->open;
         *e->own.vt_failed = m->latches.voltage_failed;
@@ -233,7 +254,7 @@ static void step_measurands(struct engine *e, int64_t index, double time_s, bool
         const int64_t own_index = index - e->local.despike.holding - (count - 1 - k);
         measurands_update(&e->local, &rows[k], engine_sample_number(e, own_index));
         show_measurands(e, time_s);
-        step_each(e, e->fed[FEED_MEASURANDS], time_ns(e, own_index), time_s, measured);
+        step_each(e, able(e, e->fed[FEED_MEASURANDS]), time_ns(e, own_index), time_s, measured);
         summary_local(e, own_index);
     }
 }
@@ -249,13 +270,13 @@ void decide_sample(struct engine *e, enum track_id track, int64_t index, bool me
     }
     step_measurands(e, index, time_s, measured);
     if (e->fed[FEED_LOCAL])
-        step_each(e, e->fed[FEED_LOCAL], time_ns(e, index), time_s, measured);
+        step_each(e, able(e, e->fed[FEED_LOCAL]), time_ns(e, index), time_s, measured);
 }
 
 /* It must work with no samples at all, so its time is the bus's. */
 void decide_scheme(struct engine *e)
 {
-    unsigned elements = e->config.mod & MOD_OFF ? 0 : e->fed[FEED_SCHEME];
+    unsigned elements = e->config.mod & MOD_OFF ? 0 : able(e, e->fed[FEED_SCHEME]);
     for (int t = 0; elements && t < TRACK_COUNT; t++)
         elements &= e->track[t].flowing ? ~0u : ~e->track[t].elements;
     if (elements)

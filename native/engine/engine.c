@@ -2,6 +2,7 @@
 #include <math.h>
 #include <string.h>
 
+#include "engine/source.h"
 #include "engine/state.h"
 
 #define TICK_NS MS
@@ -22,8 +23,11 @@ static void obey(struct engine *e, struct command command)
         return;
     case COMMAND_RESET:
         decide_afresh(e);
-        tracks_forget_alignment(e);
+        tracks_tell_alignment(e, alignment_forget);
         outputs_update(e, NAN);
+        return;
+    case COMMAND_RELOAD:
+        intake_learn_again(e);
         return;
     case COMMAND_MOD:
         /* What operated under test or blocked must not trip for real once that ends. */
@@ -105,11 +109,27 @@ static void inherit_latches(struct engine *e, const struct engine *old)
     e->trip.rose_ns = old->trip.rose_ns;
 }
 
+static bool same_stream(const struct engine *e, const struct engine *old, unsigned k)
+{
+    const struct text *name = &old->config.stream[k].source.name;
+    return k < old->config.stream_count &&
+           span_equal(span_of(&e->config.stream[k].source.name), name->data, name->size);
+}
+
+static void inherit_alignment(struct engine *e, const struct engine *old)
+{
+    for (int t = 0; t < TRACK_COUNT && same_stream(e, old, LOCAL_STREAM); t++)
+        FOR_EACH_BIT (k, e->track[t].aligned & old->track[t].aligned)
+            if (same_stream(e, old, k))
+                alignment_inherit(&e->track[t].alignment[k], &old->track[t].alignment[k]);
+}
+
 void engine_succeed(struct engine *e, const struct engine *old, const struct clocks *clocks)
 {
     e->clocks = *clocks;
     e->standby = false;
     inherit_time_and_counts(e, old);
+    inherit_alignment(e, old);
     /* As with a command, only a VT failure passes from one mode into another. */
     e->local.latches.voltage_failed |= old->local.latches.voltage_failed;
     if (e->config.mod == old->config.mod && e->config.simulation == old->config.simulation)
@@ -134,6 +154,7 @@ static void flush_conditions(struct engine *e, bool regardless)
     for (unsigned id = 0; id < e->config.input_count; id++)
         condition_flush(&e->input_state[id], &e->reporter, regardless);
     condition_flush(&e->wiring, &e->reporter, regardless);
+    condition_flush(&e->frequency, &e->reporter, regardless);
 }
 
 int64_t engine_tick(struct engine *e, const struct clocks *clocks)
@@ -203,8 +224,7 @@ void engine_status(const struct engine *e, struct engine_status *status)
         status->input[id] = e->input[id].cause;
     memcpy(status->word, e->signals.word, e->signals.word_count * sizeof *status->word);
     memcpy(status->value, e->signals.value, e->signals.value_count * sizeof *status->value);
-    memcpy(status->difference_a, e->wiring_check[END_REMOTE].difference_a,
-           sizeof status->difference_a);
+    memcpy(status->difference_a, e->wiring_check.difference_a, sizeof status->difference_a);
 }
 
 bool engine_command(struct engine *e, struct command command)

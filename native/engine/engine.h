@@ -15,7 +15,13 @@ struct sender {
     void *context;
 };
 
-enum command_kind { COMMAND_MOD, COMMAND_SIMULATION, COMMAND_TIME_QUALITY, COMMAND_RESET };
+enum command_kind {
+    COMMAND_MOD,
+    COMMAND_SIMULATION,
+    COMMAND_TIME_QUALITY,
+    COMMAND_RESET,
+    COMMAND_RELOAD /* of settings that have not changed */
+};
 
 struct command {
     enum command_kind kind;

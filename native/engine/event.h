@@ -27,21 +27,27 @@ enum cause {
     CAUSE_OFF,
     CAUSE_NO_VOLTAGE,
     CAUSE_NO_CHANNEL,
+    CAUSE_CLOCK_OFFSET,
+    CAUSE_ENCODING,
+    CAUSE_FREQUENCY,
 };
 
 enum event_kind {
     EVENT_OPERATE, /* subject: an element */
     EVENT_TRIP,
     EVENT_TRIP_RESET,
-    EVENT_STREAM,  /* subject: a stream; code: whether it is simulated */
-    EVENT_VOLTAGE, /* subject: a stream */
-    EVENT_BLOCK,   /* subject: an element; code: the stream at fault, or ANY */
-    EVENT_SIGNAL,  /* subject: a watched signal; code: its bits */
-    EVENT_FAULT,   /* phases: with PHASE_N for ground; code: how many ends' phasors are known */
-    EVENT_WIRING,  /* code: see wiring.h */
-    EVENT_INPUT,   /* subject: an input; code: its value */
-    EVENT_MOD,     /* code: Mod; subject: LPHD.Sim */
+    EVENT_STREAM,    /* subject: a stream; code: whether it is simulated */
+    EVENT_VOLTAGE,   /* subject: a stream */
+    EVENT_BLOCK,     /* subject: an element; code: the stream at fault, or ANY */
+    EVENT_SIGNAL,    /* subject: a watched signal; code: its bits */
+    EVENT_FAULT,     /* phases: with PHASE_N for ground; code: how many ends' phasors are known */
+    EVENT_WIRING,    /* code: see wiring.h */
+    EVENT_INPUT,     /* subject: an input; code: its value */
+    EVENT_FREQUENCY, /* figure: that of the system, where it is not the set one */
+    EVENT_MOD,       /* code: Mod; subject: LPHD.Sim */
 };
+
+enum { INPUT_PLACES = 1024 }; /* more than a frame holds values */
 
 /* Peak values, as real and imaginary parts. */
 struct fault_phasors {

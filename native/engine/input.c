@@ -6,27 +6,10 @@
 /* The first repeats allow only a few milliseconds, which a publisher on a PC does not keep. */
 #define GRACE_NS (20 * MS)
 
-static bool is_after(uint32_t a, uint32_t b)
-{
-    return a != b && a - b < UINT32_MAX / 2;
-}
-
-/* A restarted publisher counts from 1 again, but its time of change is later. */
-static bool is_news(const struct input *in, const struct goose_message *m)
-{
-    if (m->changed_ns > in->changed_ns)
-        return true;
-    if (m->st_num == in->st_num)
-        return is_after(m->sq_num, in->sq_num);
-    /* A frame from before a restart has a higher stNum too, but a publisher's clock may step. */
-    return is_after(m->st_num, in->st_num) &&
-           (m->changed_ns == in->changed_ns || m->st_num - in->st_num == 1);
-}
-
 static enum cause read_quality(const struct goose_message *m, int position, bool testing)
 {
     struct goose_member member;
-    if (position == ANY)
+    if (position < 0)
         return CAUSE_NONE;
     if (!goose_member(m, (unsigned)position, &member) || member.tag != GOOSE_BIT_STRING ||
         member.value.size != 3)
@@ -39,12 +22,9 @@ static enum cause read_quality(const struct goose_message *m, int position, bool
     return quality & GOOSE_TEST && !testing ? CAUSE_TEST : CAUSE_NONE;
 }
 
-static enum cause read_value(const struct goose_message *m, int position, bool *value)
+static enum cause read_value(struct goose_member member, bool *value)
 {
-    struct goose_member member;
     uint32_t number;
-    if (!goose_member(m, (unsigned)position, &member))
-        return CAUSE_DATA_SET;
     if (member.tag == GOOSE_BIT_STRING && member.value.size == 2) {
         /* A double point: 01 is open, 10 closed, 00 travelling and 11 faulty. */
         number = member.value.data[1] >> 6;
@@ -68,33 +48,51 @@ static enum cause judge(struct input *in, const struct goose_message *m, bool te
         return CAUSE_CONF_REV;
     }
     in->figure = m->entries;
-    if (m->entries != in->entries)
+    struct goose_member member;
+    if (m->entries != in->entries || m->shape != in->shape ||
+        !goose_member(m, (unsigned)in->config->value_at, &member))
         return CAUSE_DATA_SET;
-    enum cause cause = read_quality(m, in->config->quality_at, testing);
-    return cause ? cause : read_value(m, in->config->value_at, &in->value);
+    const int quality_at =
+        in->config->quality_at == ANY ? member.quality_at : in->config->quality_at;
+    enum cause cause = read_quality(m, quality_at, testing);
+    if (cause || (cause = read_value(member, &in->value)))
+        return cause;
+    in->marked_test = read_quality(m, quality_at, false) == CAUSE_TEST;
+    in->figure = (member.entry + 1) * INPUT_PLACES + (unsigned)(quality_at + 1);
+    return CAUSE_NONE;
+}
+
+static void learn_data_set(struct input *in, const struct goose_message *m)
+{
+    const int64_t set = in->config->source.conf_rev;
+    if (!in->knows_data_set)
+        in->conf_rev = set == ANY ? m->conf_rev : set;
+    /* With the set confRev, the first message that has it shows the data set. */
+    if (!in->knows_data_set || (in->cause == CAUSE_CONF_REV && m->conf_rev == in->conf_rev)) {
+        in->entries = m->entries;
+        in->shape = m->shape;
+    }
+    in->knows_data_set = true;
 }
 
 void input_take(struct input *in, const struct engine_config *config, const struct goose_message *m,
                 bool simulated, int64_t arrival_ns)
 {
-    enum origin origin = source_origin(&in->on_simulated, config->simulation, simulated);
-    if (origin == ORIGIN_IGNORED)
+    const int64_t alive_until_ns = arrival_ns + m->time_allowed_ms * MS + GRACE_NS;
+    const enum origin origin = source_origin(&in->on_simulated, config->simulation, simulated);
+    if (origin == ORIGIN_IGNORED) {
+        in->simulated_ns = simulated ? alive_until_ns : in->simulated_ns;
         return;
-    if (origin == ORIGIN_SAME && in->heard && arrival_ns <= in->expires_ns && !is_news(in, m))
-        return;
-    if (!in->heard || (in->cause == CAUSE_CONF_REV && m->conf_rev == in->conf_rev)) {
-        int64_t set = in->config->source.conf_rev;
-        in->conf_rev = in->heard ? in->conf_rev : set == ANY ? m->conf_rev : set;
-        in->entries = m->entries;
     }
+    if (origin != ORIGIN_SAME || !in->heard || arrival_ns > in->expires_ns)
+        succession_begin(&in->succession, m, arrival_ns);
+    else if (!succession_take(&in->succession, m, arrival_ns))
+        return;
+    learn_data_set(in, m);
     in->heard = true;
-    in->st_num = m->st_num;
-    in->sq_num = m->sq_num;
-    in->changed_ns = m->changed_ns;
-    in->expires_ns = arrival_ns + m->time_allowed_ms * MS + GRACE_NS;
+    in->expires_ns = alive_until_ns;
     in->cause = judge(in, m, config->mod & MOD_TEST);
     in->value = in->value && !in->cause;
-    in->marked_test = read_quality(m, in->config->quality_at, false) == CAUSE_TEST;
 }
 
 void input_follow_mode(struct input *in, const struct engine_config *config)
@@ -110,6 +108,6 @@ void input_supervise(struct input *in, int64_t now_ns)
 {
     if (now_ns <= in->expires_ns)
         return;
-    in->cause = in->heard ? CAUSE_LOST : CAUSE_ABSENT;
+    in->cause = now_ns < in->simulated_ns ? CAUSE_SIMULATED : in->heard ? CAUSE_LOST : CAUSE_ABSENT;
     in->value = false;
 }

@@ -2,8 +2,10 @@
 #pragma once
 #include "engine/config.h"
 #include "engine/event.h"
-#include "wire/goose.h"
+#include "engine/succession.h"
 
+/* While it is valid, the figure says what was taken: entry * INPUT_PLACES + quality, both from 1.
+ */
 struct input {
     const struct input_config *config;
     bool value;       /* false whenever `cause` is set */
@@ -11,12 +13,12 @@ struct input {
     double figure;
     bool heard, on_simulated, marked_test;
     int64_t expires_ns;
-    /* Of the last message that was accepted: */
-    uint32_t st_num, sq_num;
-    int64_t changed_ns;
+    int64_t simulated_ns; /* until when a message that was ignored as simulated is alive */
+    struct succession succession;
     /* Of the data set that the positions refer to: */
+    bool knows_data_set;
     int64_t conf_rev;
-    uint32_t entries;
+    uint32_t entries, shape;
 };
 
 /* For a message that matches. Duplicates and old states change nothing. */

@@ -101,6 +101,12 @@ void intake_follow_mode(struct engine *e)
     }
 }
 
+void intake_learn_again(struct engine *e)
+{
+    for (unsigned id = 0; id < e->config.input_count; id++)
+        e->input[id].knows_data_set = false;
+}
+
 static void take_goose(struct engine *e, const struct envelope *envelope,
                        const struct goose_message *message, const struct clocks *clocks)
 {
@@ -213,22 +219,21 @@ void intake_supervise(struct engine *e)
 {
     const int64_t now_ns = e->clocks.bus_ns;
     const bool starting = now_ns - e->started_ns < START_GRACE_NS;
-    unsigned silent = 0;
+    unsigned paused = 0;
 
     for (unsigned k = 0; k < e->config.stream_count; k++) {
         const struct subscription *s = &e->stream[k];
         if (now_ns - most(s->stream.heard_ns, e->host_drop_ns) <= e->timeout_ns)
             continue;
-        silent++;
+        paused += now_ns - s->stream.heard_ns > STREAM_FORGET_NS;
         enum cause cause = subscription_silence(s, now_ns);
         if ((cause == CAUSE_ABSENT && starting) || e->stream_state[k].cause == cause)
             continue;
         condition_change(&e->stream_state[k], &e->reporter, cause, s->on_simulated, NAN, s->figure);
         meter_restart(&e->meter[k]);
     }
-    /* All streams stopping is the end of a shot. The next one may be wired quite differently. */
-    if (silent == e->config.stream_count)
-        tracks_forget_alignment(e);
+    if (paused == e->config.stream_count)
+        tracks_tell_alignment(e, alignment_pause);
 
     for (unsigned id = 0; id < e->config.input_count; id++)
         if (now_ns - e->host_drop_ns > e->timeout_ns) {

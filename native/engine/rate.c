@@ -49,7 +49,7 @@ static struct rate_fit fit(const struct rate_check *c)
                              !near(ratio, 1, TOLERANCE) && xy * xy > STRAIGHTNESS * xx * yy};
 }
 
-bool rate_is_wrong(const struct rate_check *c, const struct rate_check *other_end)
+bool rate_is_wrong(const struct rate_check *c, const struct rate_check *other_end, bool is_declared)
 {
     static const double USUAL_HZ[] = {3840, 4000, 4800, 12800, 14400, 15360};
     if (!c->fit.drifts || c->wrapped_at == c->set_hz)
@@ -59,7 +59,7 @@ bool rate_is_wrong(const struct rate_check *c, const struct rate_check *other_en
         !near(c->fit.hz, other_end->fit.hz, TOLERANCE))
         return true;
     /* A short burst of catching up can have any pace, that of a faster usual rate too. */
-    if (c->early && c->fit.hz > 1.5 * c->set_hz)
+    if (is_declared || (c->early && c->fit.hz > 1.5 * c->set_hz))
         return false;
     for (unsigned k = 0; k < sizeof USUAL_HZ / sizeof *USUAL_HZ; k++)
         if (near(c->fit.hz, USUAL_HZ[k], TOLERANCE / 4))

@@ -3,7 +3,8 @@
  * drifts steadily, while jitter, stalls and bursts fit a line badly or absurdly.
  *
  * A replay tool that cannot keep pace drifts steadily too, and its samples are sound. So a drift
- * counts only if it parts the two ends, or fits another real rate and no wrap has ruled that out.
+ * counts only if it parts the two ends, or fits another real rate that neither a wrap nor the
+ * stream's own smpRate rules out.
  */
 #pragma once
 #include <stdbool.h>
@@ -32,4 +33,5 @@ void rate_forget(struct rate_check *check);
 void rate_count(struct rate_check *check, uint32_t smp_cnt);
 void rate_add(struct rate_check *check, int64_t index, int64_t arrival_ns);
 
-bool rate_is_wrong(const struct rate_check *check, const struct rate_check *other_end);
+bool rate_is_wrong(const struct rate_check *check, const struct rate_check *other_end,
+                   bool is_declared);

@@ -1,11 +1,13 @@
 /* The engine's insides, shared by its stages: intake.c, track.c, decide.c and outputs.c. */
 #pragma once
 #include "engine/alignment.h"
+#include "engine/bridge.h"
 #include "engine/input.h"
 #include "engine/meter.h"
 #include "engine/publisher.h"
 #include "engine/report.h"
 #include "engine/subscription.h"
+#include "engine/wiring.h"
 #include "protection/instance.h"
 #include "protection/selection.h"
 #include "protection/trip.h"
@@ -21,14 +23,14 @@ struct track {
     enum track_id id;
     unsigned terminal_count;
     unsigned aligned; /* the streams that have to be shown to be in step with the first */
-    bool unbroken;    /* `last` was trusted, and the elements have seen it */
+    bool unbroken;    /* the last instant was trusted, and the elements have seen it */
     bool waiting;     /* its streams run, and none of their samples pair */
     int64_t taken_ns;
     uint64_t bridged, lost;
     unsigned elements; /* those that are blocked with it, also in the scheme logic */
     bool flowing;      /* the elements were last given a sample, and not a block */
     struct cursor cursor;
-    struct reading last[STREAM_MAX];
+    struct bridge_past past;
     struct alignment alignment[STREAM_MAX];
 };
 
@@ -77,6 +79,7 @@ struct engine {
     bool standby;
     unsigned with_voltage;    /* the terminals that have it in the instant in hand */
     unsigned fed[FEED_COUNT]; /* the elements of each feed */
+    unsigned need_whole;      /* the local track's that take no clipped samples */
     unsigned obeying;         /* those whose role is ROLE_OBEYS */
     uint64_t trips;
     struct reporter reporter;
@@ -91,8 +94,8 @@ struct engine {
     struct subscription stream[STREAM_MAX];
     struct condition stream_state[STREAM_MAX], voltage_state[STREAM_MAX];
     struct meter meter[STREAM_MAX], total[TERMINAL_MAX]; /* the second is for two CTs together */
-    struct wiring_check wiring_check[TERMINAL_MAX];      /* of each against the local terminal */
-    struct condition wiring;
+    struct wiring_check wiring_check;
+    struct condition wiring, frequency;
     struct stage stage[ELEMENT_MAX];
     unsigned seen[WORD_MAX]; /* the elements' own words, as they were last acted on */
     struct condition watch[WATCH_MAX];
@@ -129,16 +132,20 @@ static inline unsigned engine_track_count(const struct engine *e)
 /* intake.c: notices streams and inputs that have gone silent, or that a new mode refuses. */
 void intake_supervise(struct engine *engine);
 void intake_follow_mode(struct engine *engine);
+/* Takes the next confRev and data set of each GOOSE input for the right ones. */
+void intake_learn_again(struct engine *engine);
 
 /* track.c: passes on every instant that is ready by this time. */
 void tracks_advance(struct engine *engine, int64_t now_ns);
 void tracks_supervise(struct engine *engine);
-void tracks_forget_alignment(struct engine *engine);
+void tracks_tell_alignment(struct engine *engine, void (*tell)(struct alignment *));
 
 /* decide.c. A block with `restart` empties the windows. */
 void decide_block(struct engine *engine, enum track_id track, struct doubt doubt, double time_s,
                   bool restart);
 void decide_block_all(struct engine *engine, enum cause cause);
+/* The next local sample is clipped. It blocks the elements that cannot work with that. */
+void decide_clipped(struct engine *engine, struct doubt doubt, double time_s);
 void decide_sample(struct engine *engine, enum track_id track, int64_t index, bool measured);
 void decide_scheme(struct engine *engine);
 /* Clears the latches and timers that this stream's samples have set. */

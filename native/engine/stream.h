@@ -24,6 +24,7 @@ struct slot {
     uint32_t run;  /* slots of an earlier run are stale */
     uint8_t cause; /* why its currents are not to be trusted */
     uint8_t smp_synch;
+    bool is_clipped; /* that is all the cause: a current is at least as large as it says */
     bool marked_test, simulated; /* the mode that took it may end before its partner comes */
 };
 

@@ -1,5 +1,7 @@
 #include "engine/subscription.h"
 
+#include <math.h>
+
 #include "engine/source.h"
 #include "engine/time.h"
 
@@ -7,6 +9,15 @@
 /* Longer than the second in which a counter of a higher rate passes the modulus again. */
 #define RANGE_HOLD_NS (1500 * MS)
 enum { OUT_OF_RANGE_MIN = 3 }; /* so that one damaged frame does not block for that long */
+/* Peak values that no line has. FLOAT32 read as INT32 gives a million amperes and ten million
+ * volts. */
+static const float CURRENT_MAX_A = 5e5f, VOLTAGE_MAX_V = 5e6f;
+/* No measurement is so small. INT32 read as FLOAT32 gives less, or no number at all. */
+static const float FLOAT_MIN = 1e-30f;
+/* No converter's range ends under this many times the rated peak. */
+static const float CLIPPED_MIN_PU = 2;
+/* The sample before a clipped one has come at least this share of the way. */
+static const float CLIPPED_AFTER = 0.2f;
 
 static size_t size_needed(const struct channels *c)
 {
@@ -37,29 +48,78 @@ static enum cause judge_quality(uint32_t quality, bool testing)
     return quality & SV_TEST && !testing ? CAUSE_TEST : CAUSE_NONE;
 }
 
-static enum cause read_phases(struct span data, size_t needed, const struct channels *channels,
-                              bool testing, float values[PHASES])
+static inline float value_of(const uint8_t *channel, const struct channels *channels)
 {
+    const uint32_t bits = load_be32(channel);
+    float number = (float)(int32_t)bits;
+    if (channels->is_float) {
+        memcpy(&number, &bits, sizeof number);
+        number = number && fabsf(number) < FLOAT_MIN ? NAN : number;
+    }
+    return number * channels->scale;
+}
+
+struct phases_read {
+    enum cause cause;
+    unsigned clipped;  /* the phases that are marked as beyond the range, and as nothing else */
+    bool only_clipped; /* the others are good */
+    float impossible;  /* the value that no line can have */
+};
+
+static struct phases_read read_phases(struct span data, size_t needed,
+                                      const struct channels *channels, float limit, bool testing,
+                                      float values[PHASES])
+{
+    struct phases_read found = {.only_clipped = true};
     if (!needed)
-        return CAUSE_NONE;
+        return found;
     if (data.size < needed || data.size % SV_CHANNEL_SIZE)
-        return CAUSE_DATA_SET;
-    enum cause cause = CAUSE_NONE;
+        return (struct phases_read){.cause = CAUSE_DATA_SET};
     for (int p = 0; p < PHASES; p++) {
         const uint8_t *channel = data.data + channels->at[p] * SV_CHANNEL_SIZE;
-        uint32_t quality = load_be32(channel + 4);
-        values[p] = (float)(int32_t)load_be32(channel) * channels->scale;
-        if (quality && !cause)
-            cause = judge_quality(quality, testing);
+        const uint32_t quality = load_be32(channel + 4);
+        enum cause cause = quality ? judge_quality(quality, testing) : CAUSE_NONE;
+        const bool is_clipped = cause && quality & SV_BEYOND_RANGE &&
+                                !judge_quality(quality & ~(SV_BEYOND_RANGE | SV_VALIDITY), testing);
+        values[p] = value_of(channel, channels);
+        if (!(fabsf(values[p]) < limit) && !is_clipped) {
+            cause = cause ? cause : CAUSE_ENCODING;
+            found.impossible = values[p];
+        }
+        if (!(fabsf(values[p]) < 1e12f)) /* keeps sums of squares finite */
+            values[p] = 0;
+        found.clipped |= (unsigned)is_clipped << p;
+        found.only_clipped &= !cause || is_clipped;
+        found.cause = found.cause ? found.cause : cause;
     }
-    return cause;
+    return found;
+}
+
+/* A current that rose to the end of the range, and leaves it within a cycle. A stuck input does
+ * not. */
+static bool is_truly_clipped(struct subscription *s, const struct engine_config *config,
+                             struct phases_read currents, const float current_a[PHASES])
+{
+    bool is_true = currents.clipped && currents.only_clipped;
+    for (int p = 0; p < PHASES; p++) {
+        s->clipped_for[p] = currents.clipped >> p & 1 ? s->clipped_for[p] + 1 : 0;
+        if (s->clipped_for[p])
+            is_true &= fabsf(current_a[p]) > CLIPPED_MIN_PU * config->local.rated_a &&
+                       s->last_a[p] / current_a[p] > CLIPPED_AFTER &&
+                       s->clipped_for[p] < config->local.cycle;
+    }
+    for (int p = 0; p < PHASES; p++)
+        s->last_a[p] = is_true || !currents.cause ? current_a[p] : NAN;
+    return is_true;
 }
 
 static bool is_marked_test(const struct subscription *s, struct span data)
 {
     float unused[PHASES];
-    return read_phases(data, s->current_size, &s->config->currents, false, unused) == CAUSE_TEST ||
-           read_phases(data, s->voltage_size, &s->config->voltages, false, unused) == CAUSE_TEST;
+    return read_phases(data, s->current_size, &s->config->currents, INFINITY, false, unused)
+                   .cause == CAUSE_TEST ||
+           read_phases(data, s->voltage_size, &s->config->voltages, INFINITY, false, unused)
+                   .cause == CAUSE_TEST;
 }
 
 /* Too high a rate also overruns the counter. Keep to `rate` once that has been reported. */
@@ -68,15 +128,23 @@ static enum cause range_or_rate(const struct subscription *s)
     return s->cause == CAUSE_RATE ? CAUSE_RATE : CAUSE_COUNTER_RANGE;
 }
 
+/* smpRate is per second or per cycle, and real equipment does not always say which. */
+static bool declares_rate(const struct sv_asdu *asdu, const struct engine_config *config)
+{
+    return asdu->smp_rate == config->sample_rate_hz ||
+           asdu->smp_rate * config->frequency_hz == config->sample_rate_hz;
+}
+
 /* Trouble with the stream as a whole, which outranks the quality of a sample. */
 static enum cause judge_stream(struct subscription *s, const struct subscription *other,
-                               const struct sv_asdu *asdu, int64_t now_ns)
+                               const struct engine_config *config, const struct sv_asdu *asdu,
+                               int64_t now_ns)
 {
     if (asdu->conf_rev != s->conf_rev) {
         s->figure = asdu->conf_rev;
         return CAUSE_CONF_REV;
     }
-    if (rate_is_wrong(&s->rate, &other->rate)) {
+    if (rate_is_wrong(&s->rate, &other->rate, declares_rate(asdu, config))) {
         s->figure = s->rate.fit.hz;
         return CAUSE_RATE;
     }
@@ -127,11 +195,13 @@ enum placement subscription_take(struct subscription *s, const struct subscripti
     *slot = (struct slot){.arrival_ns = arrival_ns,
                           .grandmaster = asdu->grandmaster,
                           .smp_synch = (uint8_t)asdu->smp_synch};
-    const enum cause cause =
-        read_phases(asdu->data, s->current_size, &set->currents, testing, slot->reading.current_a);
-    const enum cause voltage_cause =
-        read_phases(asdu->data, s->voltage_size, &set->voltages, testing, slot->reading.voltage_v);
-    slot->reading.has_voltage = s->voltage_size && !voltage_cause;
+    const struct phases_read currents =
+        read_phases(asdu->data, s->current_size, &set->currents, CURRENT_MAX_A, testing,
+                    slot->reading.current_a);
+    const struct phases_read voltages =
+        read_phases(asdu->data, s->voltage_size, &set->voltages, VOLTAGE_MAX_V, testing,
+                    slot->reading.voltage_v);
+    slot->reading.has_voltage = s->voltage_size && !voltages.cause;
     slot->simulated = simulated;
     slot->marked_test = testing && is_marked_test(s, asdu->data);
 
@@ -151,13 +221,17 @@ enum placement subscription_take(struct subscription *s, const struct subscripti
     if (slot->index == s->stream.newest)
         rate_add(&s->rate, slot->index, arrival_ns);
 
-    enum cause whole = judge_stream(s, other, asdu, arrival_ns);
-    s->cause = whole ? whole : s->current_size ? cause : voltage_cause;
+    const enum cause whole = judge_stream(s, other, config, asdu, arrival_ns);
+    s->cause = whole ? whole : s->current_size ? currents.cause : voltages.cause;
     if (s->current_size) { /* for voltages alone, the track says whether they are in step */
-        s->voltage_cause = voltage_cause;
-        s->voltage_figure = s->figure;
+        s->voltage_cause = voltages.cause;
+        s->voltage_figure = voltages.cause == CAUSE_ENCODING ? voltages.impossible : s->figure;
     }
-    s->stream.slots[slot->index & (s->stream.size - 1)].cause = (uint8_t)s->cause;
+    if (s->cause == CAUSE_ENCODING)
+        s->figure = s->current_size ? currents.impossible : voltages.impossible;
+    struct slot *filed = &s->stream.slots[slot->index & (s->stream.size - 1)];
+    filed->cause = (uint8_t)s->cause;
+    filed->is_clipped = is_truly_clipped(s, config, currents, slot->reading.current_a) && !whole;
     return placement;
 }
 

@@ -54,8 +54,10 @@ static void report_fault(struct engine *e)
     /* Measure before a fast breaker opens, and so that two cycles earlier is before the fault. */
     const float back = fmaxf(0, (float)since - 1.85f * m->period), reach = 3.3f * m->period + 2;
     const float pair_back = back - (float)(s->local_index - s->newest);
-    if (e->config.terminal_count == END_COUNT && pair_back >= 0 &&
-        pair_back + reach < fminf((float)s->unbroken, (float)s->pairs.mask)) {
+    if (m->since_clipped < back + reach) {
+        event.code = 0;
+    } else if (e->config.terminal_count == END_COUNT && pair_back >= 0 &&
+               pair_back + reach < fminf((float)s->unbroken, (float)s->pairs.mask)) {
         measure(m, &s->pairs, LOCAL_I, pair_back, &event.phasors[END_LOCAL]);
         measure(m, &s->pairs, REMOTE_I, pair_back, &event.phasors[END_REMOTE]);
         event.code = END_COUNT;

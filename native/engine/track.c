@@ -5,19 +5,6 @@
 #include "engine/time.h"
 
 static const struct doubt NO_DOUBT = {CAUSE_NONE, ANY, NAN};
-static const float NO_ANGLE[QUANTITIES] = {NAN, NAN};
-
-/* Global time is one clock whoever serves it. A local clock must be the same one. */
-static bool share_a_clock(const struct engine *e, const struct slot *a, const struct slot *b)
-{
-    enum { UNSYNCHRONISED = 0, GLOBAL = 2 };
-    if (a->smp_synch != b->smp_synch)
-        return false;
-    if (a->smp_synch == UNSYNCHRONISED)
-        return e->config.allow_unsynchronised;
-    return a->smp_synch == GLOBAL || !a->grandmaster || !b->grandmaster ||
-           a->grandmaster == b->grandmaster;
-}
 
 static bool counts_wrongly(const struct slot *slot)
 {
@@ -42,27 +29,18 @@ static struct doubt doubt_about_pairing(struct engine *e, struct track *t,
         alignment_forget(alignment);
         return NO_DOUBT;
     }
-    if (!share_a_clock(e, l, r)) {
-        alignment_forget(alignment); /* a clock that locks again may rightly jump */
-        return (struct doubt){CAUSE_NO_COMMON_CLOCK, blamed, l->smp_synch << 8 | r->smp_synch};
-    }
     if (is_broken(instant) || l->cause == CAUSE_CONFLICT || r->cause == CAUSE_CONFLICT)
         alignment_break(alignment);
-    const bool aligned = alignment_check(alignment, instant, k);
-    if (k >= e->config.terminal_count)
-        alignment_cycle(alignment, NO_ANGLE);
-    if (aligned)
-        return NO_DOUBT;
-    /* Until a whole cycle has shown a jump, this may be plain loss and some jitter. */
-    return alignment->state == JUMPED
-               ? (struct doubt){CAUSE_COUNTER_JUMP, blamed, alignment->shift_ns}
-               : (struct doubt){CAUSE_SAMPLES_LOST, ANY, NAN};
+    const enum cause cause = alignment_check(alignment, instant, k);
+    if (cause == CAUSE_NO_COMMON_CLOCK)
+        return (struct doubt){cause, blamed, l->smp_synch << 8 | r->smp_synch};
+    if (cause == CAUSE_SAMPLES_LOST)
+        return (struct doubt){cause, ANY, NAN};
+    return cause ? (struct doubt){cause, blamed, alignment->shift_ns} : NO_DOUBT;
 }
 
-static struct doubt doubt_about_sample(const struct engine *e, const struct slot *slot, unsigned k)
+static struct doubt doubt_about_origin(const struct engine *e, const struct slot *slot, unsigned k)
 {
-    if (slot->cause)
-        return (struct doubt){slot->cause, (int)k, e->stream[k].figure};
     if (slot->marked_test && !(e->config.mod & MOD_TEST))
         return (struct doubt){CAUSE_TEST, (int)k, NAN};
     if (slot->simulated && !e->config.simulation)
@@ -70,16 +48,27 @@ static struct doubt doubt_about_sample(const struct engine *e, const struct slot
     return NO_DOUBT;
 }
 
+static struct doubt doubt_about_sample(const struct engine *e, const struct slot *slot, unsigned k)
+{
+    return slot->cause ? (struct doubt){slot->cause, (int)k, e->stream[k].figure}
+                       : doubt_about_origin(e, slot, k);
+}
+
 /* Trouble with a sample outranks trouble with pairing, and an earlier stream a later one. */
 static struct doubt gather_currents(struct engine *e, struct track *t,
                                     const struct instant *instant,
-                                    const struct reading *readings[STREAM_MAX])
+                                    const struct reading *readings[STREAM_MAX],
+                                    struct doubt *clipping)
 {
     struct doubt doubt = NO_DOUBT;
     FOR_EACH_BIT (k, t->cursor.needed) {
         readings[k] = &instant->slot[k]->reading;
+        /* Some of the local end's own elements can work with a clipped sample. */
+        const bool is_usable = t->id == TRACK_LOCAL && instant->slot[k]->is_clipped;
+        if (is_usable)
+            *clipping = doubt_about_sample(e, instant->slot[k], k);
         if (!doubt.cause)
-            doubt = doubt_about_sample(e, instant->slot[k], k);
+            doubt = (is_usable ? doubt_about_origin : doubt_about_sample)(e, instant->slot[k], k);
     }
     FOR_EACH_BIT (k, t->cursor.needed & t->aligned) {
         const struct doubt pairing = doubt_about_pairing(e, t, instant, k);
@@ -141,29 +130,17 @@ static void trace(struct engine *e, const struct track *t, int64_t index)
         trace_sample(e, t->id == TRACK_LOCAL ? TRACE_LOCAL : TRACE_ALL_ENDS, index);
 }
 
-static struct reading interpolate(struct reading from, const struct reading *to, float share)
-{
-    from.has_voltage &= to && to->has_voltage;
-    for (int p = 0; to && p < PHASES; p++) {
-        from.current_a[p] += share * (to->current_a[p] - from.current_a[p]);
-        from.voltage_v[p] += share * (to->voltage_v[p] - from.voltage_v[p]);
-    }
-    return from;
-}
-
-/*
- * Every stream is interpolated, also one whose sample did arrive. The difference between the ends
- * then runs between two true differences, whatever the currents did in the gap.
- */
 static void bridge(struct engine *e, struct track *t, const struct instant *instant,
                    const struct reading *const to[STREAM_MAX])
 {
+    const unsigned streams = t->cursor.needed | t->cursor.wanted;
+    const enum bridge_kind kind = bridge_choose(&t->past, streams, to, instant->missing);
     for (int64_t n = 1; n <= instant->missing; n++) {
         const int64_t index = instant->index - instant->missing - 1 + n;
         struct reading between[STREAM_MAX];
         const struct reading *readings[STREAM_MAX];
-        FOR_EACH_BIT (k, t->cursor.needed | t->cursor.wanted) {
-            between[k] = interpolate(t->last[k], to[k], (float)n / (float)(instant->missing + 1));
+        FOR_EACH_BIT (k, streams) {
+            between[k] = bridge_reading(&t->past, kind, k, to[k], n, instant->missing);
             readings[k] = &between[k];
         }
         t->bridged++;
@@ -174,23 +151,17 @@ static void bridge(struct engine *e, struct track *t, const struct instant *inst
     }
 }
 
-static void compare_ends(struct engine *e, struct track *t, double time_s, bool trusted)
+static void check_wiring(struct engine *e, double time_s, bool trusted)
 {
-    for (unsigned k = END_REMOTE; k < t->terminal_count; k++) {
-        struct wiring_check *check = &e->wiring_check[k];
-        if (!wiring_check_add(check, &e->terminal[END_LOCAL], &e->terminal[k], trusted))
-            continue;
-        alignment_cycle(&t->alignment[k], check->angle);
-        /* With a third end, two ends need not carry the same current. */
-        if (t->terminal_count == END_COUNT)
-            condition_change(&e->wiring, &e->reporter, CAUSE_NONE, check->wiring, time_s, NAN);
-    }
+    if (wiring_check_add(&e->wiring_check, &e->terminal[END_LOCAL], &e->terminal[END_REMOTE],
+                         trusted))
+        condition_change(&e->wiring, &e->reporter, CAUSE_NONE, e->wiring_check.wiring, time_s, NAN);
 }
 
 static void restart_comparing(struct engine *e, const struct track *t)
 {
-    for (unsigned k = END_REMOTE; k < t->terminal_count; k++)
-        wiring_check_restart(&e->wiring_check[k]);
+    if (t->id == TRACK_ALL_ENDS)
+        wiring_check_restart(&e->wiring_check);
 }
 
 static void meter_totals(struct engine *e, const struct track *t)
@@ -207,7 +178,8 @@ static void pass_on(struct engine *e, struct track *t, const struct instant *ins
     const bool broken = is_broken(instant);
     const double time_s = engine_time_s(e, instant->index);
     const struct reading *readings[STREAM_MAX];
-    const struct doubt doubt = gather_currents(e, t, instant, readings);
+    struct doubt clipping = NO_DOUBT;
+    const struct doubt doubt = gather_currents(e, t, instant, readings, &clipping);
     gather_voltages(e, t, instant, readings);
 
     if (broken) {
@@ -225,15 +197,19 @@ static void pass_on(struct engine *e, struct track *t, const struct instant *ins
         bridge(e, t, instant, readings);
     }
     write_terminals(e, t, readings);
+    if (clipping.cause && !doubt.cause)
+        decide_clipped(e, clipping, time_s);
     if (!doubt.cause)
         decide_sample(e, t->id, instant->index, true);
 
     if (!doubt.cause || doubt.cause == CAUSE_OFF)
         trace(e, t, instant->index);
-    compare_ends(e, t, time_s, !doubt.cause);
+    /* With a third end, two ends need not carry the same current. */
+    if (t->terminal_count == END_COUNT)
+        check_wiring(e, time_s, !doubt.cause);
     meter_totals(e, t);
-    FOR_EACH_BIT (k, t->cursor.needed | t->cursor.wanted)
-        t->last[k] = readings[k] ? *readings[k] : (struct reading){0};
+    bridge_remember(&t->past, t->cursor.needed | t->cursor.wanted, readings,
+                    t->unbroken && !broken);
     t->unbroken = !doubt.cause;
     t->waiting = false;
     t->taken_ns = e->clocks.bus_ns;
@@ -248,11 +224,11 @@ void tracks_advance(struct engine *e, int64_t now_ns)
             pass_on(e, &e->track[t], &instant);
 }
 
-void tracks_forget_alignment(struct engine *e)
+void tracks_tell_alignment(struct engine *e, void (*tell)(struct alignment *))
 {
     for (int t = 0; t < TRACK_COUNT; t++)
         FOR_EACH_BIT (k, e->track[t].aligned)
-            alignment_forget(&e->track[t].alignment[k]);
+            tell(&e->track[t].alignment[k]);
 }
 
 /* Why a track has had nothing for too long; CAUSE_NONE if it is too soon to tell. */

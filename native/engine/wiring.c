@@ -7,7 +7,6 @@ enum { AS_BUILT = 0x210, EACH_ONCE = 0x1515, UNCLEAR = -1, STEADY_CYCLES = 4 };
 void wiring_check_restart(struct wiring_check *a)
 {
     a->sums = (struct cycle_sums){0};
-    a->angle[BY_CURRENT] = a->angle[BY_VOLTAGE] = NAN;
     for (int p = 0; p < PHASES; p++)
         a->difference_a[p] = NAN;
 }
@@ -23,27 +22,13 @@ static float total(quad x)
     return x[0] + x[1] + x[2];
 }
 
-/* The angle between the two ends' positive sequences, if both are clean and above `floor`. */
-static float angle(const struct cycle_sums *s, int quantity, float floor)
-{
-    const quad *x = s->cross[quantity];
-    float along = x[0][0] + x[1][1] + x[2][2];
-    float across = (x[0][1] - x[0][2] + x[1][2] - x[1][0] + x[2][0] - x[2][1]) / sqrtf(3);
-    float local = total(s->square[quantity][END_LOCAL]);
-    float remote = total(s->square[quantity][END_REMOTE]);
-    if (fminf(local, remote) < floor * floor * (float)(PHASES * s->count) ||
-        hypotf(along, across) < 0.95f * sqrtf(local) * sqrtf(remote))
-        return NAN;
-    return atan2f(across, along);
-}
-
 /* Charging current and faults also enter at both ends, so only plain load is evidence. */
 static bool is_load(const struct wiring_check *a)
 {
     const struct cycle_sums *s = &a->sums;
-    float squares = total(s->square[BY_CURRENT][END_LOCAL]);
+    float squares = total(s->square[END_LOCAL]);
     float load_pu = sqrtf(squares / (float)(PHASES * s->count)) / a->rated_a;
-    float apparent = sqrtf(squares) * sqrtf(total(s->square[BY_VOLTAGE][END_LOCAL]));
+    float apparent = sqrtf(squares) * sqrtf(total(s->voltage_square));
     if (s->with_voltage == s->count && apparent > 0)
         return load_pu > 0.03f && load_pu < 1.5f && fabsf(total(s->power)) > 0.5f * apparent;
     return load_pu > 0.15f && load_pu < 1.5f;
@@ -57,9 +42,9 @@ static int wiring(const struct wiring_check *a)
     int used = 0; /* two bits count the matches of each remote phase, and of each local one */
     for (int p = 0; p < PHASES; p++)
         for (int q = 0; q < PHASES; q++) {
-            float local = sqrtf(a->sums.square[BY_CURRENT][END_LOCAL][p]);
-            float remote = sqrtf(a->sums.square[BY_CURRENT][END_REMOTE][q]);
-            float cross = a->sums.cross[BY_CURRENT][p][q];
+            float local = sqrtf(a->sums.square[END_LOCAL][p]);
+            float remote = sqrtf(a->sums.square[END_REMOTE][q]);
+            float cross = a->sums.cross[p][q];
             if (fabsf(cross) > 0.9f * local * remote && fabsf(local - remote) < 0.2f * local) {
                 code |= (q | (cross > 0 ? WIRING_REVERSED : 0)) << 4 * p;
                 moved += p != q;
@@ -76,8 +61,6 @@ static void finish_cycle(struct wiring_check *a)
     const struct cycle_sums *s = &a->sums;
     for (int p = 0; p < PHASES; p++)
         a->difference_a[p] = sqrtf(s->difference[p] / (float)s->count);
-    a->angle[BY_CURRENT] = angle(s, BY_CURRENT, 0.02f * a->rated_a);
-    a->angle[BY_VOLTAGE] = s->with_voltage == s->count ? angle(s, BY_VOLTAGE, 1) : NAN;
 
     int seen = wiring(a);
     a->cycles_alike =
@@ -88,14 +71,6 @@ static void finish_cycle(struct wiring_check *a)
     a->sums = (struct cycle_sums){0};
 }
 
-static inline void accumulate(struct cycle_sums *s, int quantity, quad local, quad remote)
-{
-    s->square[quantity][END_LOCAL] += local * local;
-    s->square[quantity][END_REMOTE] += remote * remote;
-    for (int p = 0; p < PHASES; p++)
-        s->cross[quantity][p] += local[p] * remote;
-}
-
 bool wiring_check_add(struct wiring_check *a, const struct terminal *local,
                       const struct terminal *remote, bool trusted)
 {
@@ -103,8 +78,11 @@ bool wiring_check_add(struct wiring_check *a, const struct terminal *local,
     const quad local_v = quad_load(local->voltage_v), remote_v = quad_load(remote->voltage_v);
     struct cycle_sums *s = &a->sums;
 
-    accumulate(s, BY_CURRENT, local_a, remote_a);
-    accumulate(s, BY_VOLTAGE, local_v, remote_v);
+    s->square[END_LOCAL] += local_a * local_a;
+    s->square[END_REMOTE] += remote_a * remote_a;
+    for (int p = 0; p < PHASES; p++)
+        s->cross[p] += local_a[p] * remote_a;
+    s->voltage_square += local_v * local_v;
     s->trusted += trusted;
     s->with_voltage += !isnan(local_v[0] + remote_v[0]);
     s->difference += (local_a + remote_a) * (local_a + remote_a);

@@ -1,15 +1,12 @@
-/* The wiring check. It compares two ends over a whole cycle, which also gives their angle. */
+/* The wiring check. It compares two ends over a whole cycle. */
 #pragma once
 #include "engine/terminal.h"
 
-enum { BY_CURRENT, BY_VOLTAGE, QUANTITIES };
-
 struct cycle_sums {
     int count, with_voltage, trusted;
-    quad cross[QUANTITIES][PHASES]; /* a local phase, with each remote one */
-    quad square[QUANTITIES][END_COUNT];
-    quad difference;
-    quad power; /* at the local end */
+    quad cross[PHASES]; /* a local phase, with each remote one */
+    quad square[END_COUNT], difference;
+    quad voltage_square, power; /* at the local end */
 };
 
 struct wiring_check {
@@ -17,9 +14,7 @@ struct wiring_check {
     float rated_a;
     struct cycle_sums sums;
     int candidate, cycles_alike;
-    /* Of the last whole cycle; NaN where there was too little to measure: */
-    float difference_a[PHASES];
-    float angle[QUANTITIES]; /* radians, of the remote end against the local one */
+    float difference_a[PHASES]; /* of the last whole cycle, or NaN */
     /*
      * What steady load has shown: 0 if nothing is amiss. Otherwise four bits for each local phase,
      * from the lowest: the remote phase that carries its current, plus WIRING_REVERSED.

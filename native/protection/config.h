@@ -20,8 +20,8 @@ struct impedance {
 
 /* What the single-ended functions share. Without line data the voltage and impedances are 0. */
 struct local_config {
-    float cycle;            /* samples */
-    float rated_a, rated_v; /* peak */
+    float frequency_hz, cycle; /* the second in samples */
+    float rated_a, rated_v;    /* peak */
     struct impedance z1, z0;
     float shunt_siemens;
     float lowpass_gain, lowpass_feedback[2]; /* second order */

@@ -22,6 +22,9 @@ struct registration {
  */
 const struct measurands *setup_measurands(struct ied_setup *setup);
 
+/* For an element that a clipped current can only slow. It then goes on, and is not blocked. */
+void setup_accept_clipping(struct ied_setup *setup);
+
 /* For an analog signal that the element can do without. It reads NaN wherever it is missing. */
 bool setup_read_if_there(struct ied_setup *setup, const char *name, const float **values);
 

@@ -21,6 +21,7 @@ struct instance {
     float *value;
     unsigned value_count;
     enum feed feed;
+    bool accepts_clipping;
     unsigned reads; /* the feeds whose analog signals it reads */
     const struct ied_element *type;
     void *kept;

@@ -14,11 +14,10 @@ static const float OPEN_CYCLES = 90;                 /* a long dead time */
 
 bool measurands_init(struct measurands *m, const struct local_config *config)
 {
-    *m = (struct measurands){.config = *config};
+    *m = (struct measurands){.config = *config, .since_clipped = AGE_MAX_CYCLES * config->cycle};
     despike_init(&m->despike, MEASURED_V + 1, config->cycle);
-    m->despike.least.column[MEASURED_I] = quad_of(0.07f * config->rated_a);
-    m->despike.least.column[MEASURED_V] =
-        quad_of(config->rated_v ? config->rated_v / 20 : INFINITY);
+    m->despike.least.column[MEASURED_I] = quad_of(wild_step_a(config));
+    m->despike.least.column[MEASURED_V] = quad_of(wild_step_v(config));
     measurands_restart(m);
     return history_init(&m->history, MEASURAND_COLUMNS,
                         (unsigned)(HISTORY_CYCLES * config->cycle) + 4) &&
@@ -257,6 +256,14 @@ static void watch_voltage(struct measurands *m)
     m->latches.voltage_failed &= m->restored_for < c->cycle;
 }
 
+static void check_frequency(struct measurands *m)
+{
+    const struct local_config *c = &m->config;
+    const bool by_voltage = m->voltage_age > c->cycle && m->voltage_v[0] > 1 + LIVE_PU * c->rated_v;
+    frequency_check_step(&m->frequency, &m->history, by_voltage ? SMOOTH_V : SMOOTH_I,
+                         by_voltage ? 1 : LIVE_PU * c->rated_a, c->cycle, c->frequency_hz);
+}
+
 void measurands_update(struct measurands *m, const struct despike_row *row, int64_t number)
 {
     m->number = number;
@@ -265,14 +272,17 @@ void measurands_update(struct measurands *m, const struct despike_row *row, int6
     filter(m, row);
     grow(m, &m->age, false);
     grow(m, &m->voltage_age, !m->has_voltage);
+    grow(m, &m->since_clipped, false);
     if (m->age > m->learning_from)
         track_period(m);
+    if (m->age > m->config.cycle)
+        check_frequency(m);
     if (measurands_are_ready(m)) {
         watch_for_disturbance(m);
         watch_poles(m);
         compare_with_calm(m);
         watch_voltage(m);
     }
-    m->voltage_sound =
-        m->voltage_age >= fminf(m->age, 1.3f * m->config.cycle + 2) && !m->latches.voltage_failed;
+    m->voltage_sound = m->voltage_age >= fminf(m->age, 1.3f * m->config.cycle + 2) &&
+                       !m->latches.voltage_failed && !m->frequency.wrong_hz;
 }

@@ -1,6 +1,7 @@
 /* What the single-ended functions measure, worked out once for them all. */
 #pragma once
 #include "protection/element.h"
+#include "protection/frequency.h"
 #include "protection/loops.h"
 #include "signal/despike.h"
 
@@ -36,6 +37,8 @@ struct measurands {
     bool has_voltage, breaker_open, restarted;
     int64_t number; /* of the newest sample, from time 0 */
     struct line_latches latches;
+    struct frequency_check frequency;
+    float since_clipped; /* samples */
 
     /* Everything from here on starts again after a gap. Ages count samples, up to some cycles. */
     float age, voltage_age;
@@ -85,6 +88,28 @@ void measurands_update(struct measurands *measurands, const struct despike_row *
 
 /* A pole that was tripped alone counts as open, even if there is too little load to show it. */
 void measurands_expect_open(struct measurands *measurands, unsigned poles);
+
+/* A smaller step from one sample to the next is never taken for a wild one. */
+static inline float wild_step_a(const struct local_config *c)
+{
+    return 0.07f * c->rated_a;
+}
+
+static inline float wild_step_v(const struct local_config *c)
+{
+    return c->rated_v ? c->rated_v / 20 : INFINITY;
+}
+
+static inline void measurands_note_clipping(struct measurands *m)
+{
+    m->since_clipped = 0;
+}
+
+/* A phasor, or an increment, still holds a current that was clipped. */
+static inline bool measurands_are_clipped(const struct measurands *m)
+{
+    return m->since_clipped < 1.3f * m->config.cycle + 2;
+}
 
 static inline bool measurands_are_ready(const struct measurands *m)
 {

@@ -88,7 +88,7 @@ static double complex fundamental(const struct rivals *r, const struct window *w
         re += w->ring[at].lane[lane] * r->row[k].twiddle.cos;
         im += w->ring[at].lane[lane] * r->row[k].twiddle.sin;
     }
-    return re + I * im;
+    return CMPLX(re, im);
 }
 
 /* The slope less operate over restraint: negative where the conventional differential operates. */
@@ -103,7 +103,8 @@ static double alpha_plane(double complex local, double complex remote)
     if (!local && !remote)
         return NAN;
     const double by_radius = fabs(log(cabs(remote) / cabs(local))) / log(ALPHA_RADIUS);
-    const double by_angle = fabs(carg(remote * conj(local))) / (ALPHA_DEGREES / 360 * M_PI);
+    const double by_angle =
+        fabs(remainder(carg(remote) - carg(local), 2 * M_PI)) / (ALPHA_DEGREES / 360 * M_PI);
     return fmax(1 - fmax(by_radius, by_angle), -1);
 }
 

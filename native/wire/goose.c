@@ -10,28 +10,65 @@ enum {
 };
 static const int64_t SECOND_NS = 1000000000;
 
-/* Counts `position` down over the plain values in `in`; false if their nesting is broken. */
-static bool walk(struct span in, int depth, int64_t *position, struct goose_member *found)
+struct walk {
+    int64_t wanted, count; /* positions of plain values */
+    uint32_t shape;
+    struct goose_member found;
+};
+
+static bool is_quality(uint8_t tag, struct span value)
 {
-    struct goose_member next;
-    while (in.size && *position >= 0) {
-        if (!ber_next(&in, &next.tag, &next.value))
+    return tag == GOOSE_BIT_STRING && value.size == 3 && value.data[0] == 3;
+}
+
+static void add_to_shape(struct walk *w, uint32_t mark)
+{
+    w->shape = (w->shape ^ mark) * 16777619u;
+}
+
+/* Visits the values in `in`; false if their nesting is broken. */
+static bool walk(struct span in, int depth, struct walk *w)
+{
+    int64_t quality_before = -1, quality_after = -1;
+    bool holds_it = false;
+    for (unsigned entry = 0; in.size; entry++) {
+        const int64_t first = w->count;
+        struct span value;
+        uint8_t tag;
+        if (!ber_next(&in, &tag, &value))
             return false;
-        if (next.tag & CONSTRUCTED) {
-            if (depth == NESTING_MAX || !walk(next.value, depth + 1, position, found))
-                return false;
-        } else if ((*position)-- == 0) {
-            *found = next;
+        /* An integer's length goes with its value, but a bit string's is part of its type. */
+        add_to_shape(w, tag | (tag == GOOSE_BIT_STRING ? (uint32_t)value.size << 8 : 0));
+        if (!(tag & CONSTRUCTED))
+            w->count++;
+        else if (depth == NESTING_MAX || !walk(value, depth + 1, w))
+            return false;
+
+        if (first <= w->wanted && w->wanted < w->count) {
+            holds_it = true;
+            w->found.entry = entry;
+            if (!(tag & CONSTRUCTED))
+                w->found = (struct goose_member){tag, value, entry, -1};
+        } else if (is_quality(tag, value) && !holds_it) {
+            quality_before = depth ? first : -1;
+        } else if (is_quality(tag, value) && quality_after < 0 &&
+                   (depth || entry == w->found.entry + 1)) {
+            quality_after = first;
         }
     }
+    add_to_shape(w, CONSTRUCTED);
+    if (holds_it && w->found.quality_at < 0)
+        w->found.quality_at = (int)(quality_after < 0 ? quality_before : quality_after);
     return true;
 }
 
 bool goose_member(const struct goose_message *message, unsigned position,
                   struct goose_member *member)
 {
-    int64_t left = position;
-    return walk(message->data, 0, &left, member) && left < 0;
+    struct walk w = {.wanted = position};
+    const bool is_there = walk(message->data, 0, &w) && w.wanted < w.count;
+    *member = w.found;
+    return is_there;
 }
 
 static bool take_flag(struct span *in, uint8_t tag)
@@ -64,9 +101,10 @@ bool goose_decode(struct span apdu, struct goose_message *m)
     m->changed_ns = load_be32(t.data) * SECOND_NS + (fraction * SECOND_NS >> 24);
     m->time_quality = t.data[7];
 
-    int64_t all = INT64_MAX;
-    struct goose_member unused;
-    return walk(m->data, 0, &all, &unused) && ber_skip_extensions(in, 11);
+    struct walk all = {.wanted = -1};
+    const bool is_whole = walk(m->data, 0, &all);
+    m->shape = all.shape;
+    return is_whole && ber_skip_extensions(in, 11);
 }
 
 size_t goose_encode(uint8_t *frame, const struct envelope *envelope, const struct goose_message *m)

@@ -23,6 +23,7 @@ struct goose_message {
     int64_t changed_ns;   /* t, since 1970 */
     uint8_t time_quality; /* 0x20: clock not synchronised; the low five bits: accuracy */
     uint32_t time_allowed_ms;
+    uint32_t shape; /* a hash of the members' types and nesting */
     uint32_t st_num, sq_num, conf_rev, entries;
     bool simulation, needs_commissioning;
 };
@@ -30,11 +31,16 @@ struct goose_message {
 struct goose_member {
     uint8_t tag;
     struct span value;
+    unsigned entry; /* of the data set, that it is or is part of; from 0 */
+    int quality_at; /* the position of its own quality, or -1 */
 };
 
 bool goose_decode(struct span apdu, struct goose_message *message);
 
-/* The member at this position, from 0. Structures and arrays count as the values inside them. */
+/*
+ * The member at this position, from 0. Structures and arrays count as the values inside them. Its
+ * own quality is the next entry, or else one in the nearest structure around it that has any.
+ */
 bool goose_member(const struct goose_message *message, unsigned position,
                   struct goose_member *member);
 

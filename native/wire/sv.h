@@ -13,14 +13,15 @@ enum {
 enum {
     SV_VALIDITY = 0x3, /* equipment disagrees on whether 1 or 2 is "invalid": both are */
     SV_QUESTIONABLE = 0x3,
-    SV_DETAIL = 0x7FC, /* overflow, out of range, failure, old data and so on; substituted */
+    SV_DETAIL = 0x7FC,     /* overflow, out of range, failure, old data and so on; substituted */
+    SV_BEYOND_RANGE = 0xC, /* the first two of those */
     SV_TEST = 0x800,
     SV_OPERATOR_BLOCKED = 0x1000,
 };
 
 struct sv_asdu {
     struct span sv_id;
-    struct span data;     /* big-endian pairs of int32 and quality */
+    struct span data;     /* big-endian pairs of a 32-bit value and its quality */
     uint64_t grandmaster; /* gmIdentity, 0 if not sent */
     uint32_t smp_cnt;
     uint32_t conf_rev;

@@ -86,6 +86,10 @@ def test_the_engine_can_call_nothing_that_allocates_locks_or_prints(tmp_path):
             "lrint",
             "llrint",
             "remainder",
+            "acos",
+            "log",
+            "cabs",
+            "carg",
         ]
         for f in ("", "f")
     }

@@ -10,7 +10,7 @@ from tests.support.files import sample
 from tests.support.power import named
 
 
-@pytest.mark.parametrize("kind", ["87l_"])
+@pytest.mark.parametrize("kind", ["87l_", "bus_", "goose_", "file_"])
 def test_reference_cases(kind):
     cases = tomllib.loads(sample("cases.toml", "cases").read_text())
     chosen = {name: case for name, case in cases.items() if name.startswith(kind)}

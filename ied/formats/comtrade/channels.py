@@ -29,7 +29,9 @@ _SCHEMES = [
     ("1", "2", "3"),
 ]
 _CYRILLIC_PHASES = str.maketrans("авс", "abc")
-_NOT_A_WAVEFORM = re.compile(r"(?<![a-z])i?(mag(nitude)?|ang(le)?|rms|diff?|bias)(?![a-z])")
+_NOT_A_WAVEFORM = re.compile(
+    r"(?<![a-z])i?(mag(nitude)?|ang(le)?|rms|diff?|bias|iop|ires)(?![a-z])"
+)
 _REMOTE = re.compile(r"(?<![a-z])rem|对侧|[iuv]_?l?[abc][ _-]?r$|^r[ _-]")
 
 
@@ -41,6 +43,12 @@ class PhaseSet:
     def remote(self) -> bool:
         return all(_REMOTE.search(_plain(channel.name)) for channel in self.channels)
 
+    @property
+    def is_between_phases(self) -> bool:
+        """By their phase fields, or by names that differ only in a pair of phases, as VAB does."""
+        texts = [c.phase for c in self.channels], [c.name for c in self.channels]
+        return any(_name_pairs(three, scheme) for three in texts for scheme in _SCHEMES)
+
     def __str__(self) -> str:
         numbers = ", ".join(str(channel.number) for channel in self.channels)
         return f"[{numbers}] ({', '.join(channel.name for channel in self.channels)})"
@@ -48,6 +56,15 @@ class PhaseSet:
 
 def _plain(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
+def _name_pairs(texts: Sequence[str], scheme: tuple[str, str, str]) -> bool:
+    bare = (re.sub(r"\W|_", "", _plain(text)).translate(_CYRILLIC_PHASES) for text in texts)
+    stems = [
+        {text.replace(pair, "*", 1) for pair in (one + other, other + one) if pair in text}
+        for text, one, other in zip(bare, scheme, (*scheme[1:], scheme[0]), strict=True)
+    ]
+    return bool(set.intersection(*stems))
 
 
 def quantity_of(record: Record, channel: Analog) -> tuple[str, float] | None:

@@ -179,7 +179,13 @@ class RecordedLine:
         values = [end.sign * self._primary(name, end, record, c, True) for c in currents.channels]
         channels = currents.channels + (voltages.channels if voltages else ())
         values += [self._primary(name, end, record, c, False) for c in channels[3:]]
-        if voltages and _lack_a_ratio(end, channels[3], values[3:]):
+        if voltages and voltages.is_between_phases:
+            self.warnings.append(
+                f"{record.path}: the {name} voltages {voltages} are left out, as they are between "
+                f"phases; {name}.record_voltages must name voltages to ground"
+            )
+            channels, values = channels[:3], values[:3]
+        elif voltages and _lack_a_ratio(end, channels[3], values[3:]):
             self.warnings.append(
                 f"{record.path}: the {name} voltages are left out, as they are secondary and it "
                 f"gives no VT ratio; put one on the lines of {channels[3].name} and the other two"

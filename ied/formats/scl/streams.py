@@ -119,6 +119,10 @@ class _Reader:
         """A channel is a value and its quality, whether the file lists one, both or their node."""
         channels = [member for member in members if text_of(member, "daName") not in ("q", "t")]
         fields: Fields = {"channels": len(channels), "channel_names": list(map(label, channels))}
+        # A channel is instMag.i or instMag.f, whether the data set names that or its structure.
+        names = [*fields["channel_names"], *nodes.values(channels)]
+        is_float = any(n.endswith(".f") for n in names) and not any(n.endswith(".i") for n in names)
+        fields["sv_encoding"] = "float32" if is_float else "int32"
         for ln_class, (key, scale_key) in _QUANTITIES.items():
             places = [k for k, c in enumerate(channels, 1) if text_of(c, "lnClass") == ln_class]
             fields[key] = places[:3] if places[2:] else []

@@ -46,7 +46,6 @@ class LineDifferential(Element):
         "differential_a": "IDIFF",
         "operate_a": "IOP",
         "restraint_a": "IRES",
-        "raised": "87L RAISED",
     }
     evidence = (*(f"{signal}.{phase}" for signal in _SHOWN for phase in "ABCN"), "fast")
     is_main = evidence_in_trips = True

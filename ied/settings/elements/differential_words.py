@@ -15,7 +15,7 @@ RAISED = ("after_gap", "energising", "external_fault", "through_dc")
 RESTRAINTS = {
     "wild_sample": "one sample left its waveform, and the next one came back",
     "ct_saturation": "a through current came first, and a saturated CT explains the difference",
-    "external": "the current that passed through the line restrained it",
+    "external": "a through current restrained it, so the disturbance lies outside the line",
     "energisation": "the line has just been energised, and draws no more than charging current",
     "noise": "the difference is noise or ringing, with too little fundamental under it",
     "charging": "the difference is no more than the line's charging current",
