@@ -15,6 +15,7 @@ STREAM_LIMIT = 4096
 _PER_CYCLE = (16, 20, 24, 32, 40, 48, 64, 80, 96, 128, 160, 192, 256)
 _USUAL_RATES = sorted({n * hz for n in _PER_CYCLE for hz in (50, 60)} | {14_400})
 _NEAR = 64  # counters this close are neighbours: loss, reordering or duplicates
+_PACE_TOLERANCE = 0.015  # the closest two usual rates are 4 % apart
 _WAVE_SAMPLES = 1536  # that are kept: five cycles at the highest rate
 _WAVE_TOLERANCE = 0.07  # of a frequency; 3 Hz, and well short of the step from 50 to 60
 _FLOAT_COUNTS = 9e8, 1.3e9  # between these lie the bits of a FLOAT32 from a millionth to 1e8
@@ -122,7 +123,7 @@ class SvTally:
             _FLOAT_COUNTS[0] < s < _FLOAT_COUNTS[1] for s in sizes
         ) > 0.9 * len(sizes)
 
-    def frequency_hz(self, rate_hz: float) -> int | None:
+    def frequency_hz(self, rate_hz: float, tolerance: float = _WAVE_TOLERANCE) -> int | None:
         """50 or 60, if its waveforms have one of those at this rate."""
         rows: Iterable[tuple[float, ...]] = self._wave
         if self.is_float:
@@ -132,16 +133,14 @@ class SvTally:
             )
         if not (cycle := samples_per_cycle(list(zip(*rows, strict=True)))):
             return None
-        return next(
-            (hz for hz in (50, 60) if abs(rate_hz / cycle / hz - 1) < _WAVE_TOLERANCE), None
-        )
+        return next((hz for hz in (50, 60) if abs(rate_hz / cycle / hz - 1) < tolerance), None)
 
     def _paced_hz(self) -> int | None:
         """The usual rate that the timing shows."""
         if not (measured := self.measured_hz):
             return None
         nearest = min(_USUAL_RATES, key=lambda rate: abs(rate - measured))
-        return nearest if abs(measured / nearest - 1) < 0.015 else None
+        return nearest if abs(measured / nearest - 1) < _PACE_TOLERANCE else None
 
     @property
     def rate_hz(self) -> int | None:
@@ -169,7 +168,8 @@ class SvTally:
             return True
         if self.highest >= set_hz:
             return False
-        fits_only_set = self.frequency_hz(set_hz) == frequency_hz != self.frequency_hz(own_hz)
+        at_set, at_own = (self.frequency_hz(hz, _PACE_TOLERANCE) for hz in (set_hz, own_hz))
+        fits_only_set = at_set == frequency_hz and not at_own
         return self.highest >= own_hz or self._paced_hz() == set_hz or fits_only_set
 
     def serves(self, end: End) -> bool:

@@ -14,10 +14,6 @@ enum { OUT_OF_RANGE_MIN = 3 }; /* so that one damaged frame does not block for t
 static const float CURRENT_MAX_A = 5e5f, VOLTAGE_MAX_V = 5e6f;
 /* No measurement is so small. INT32 read as FLOAT32 gives less, or no number at all. */
 static const float FLOAT_MIN = 1e-30f;
-/* No converter's range ends under this many times the rated peak. */
-static const float CLIPPED_MIN_PU = 2;
-/* The sample before a clipped one has come at least this share of the way. */
-static const float CLIPPED_AFTER = 0.2f;
 
 static size_t size_needed(const struct channels *c)
 {
@@ -93,24 +89,6 @@ static struct phases_read read_phases(struct span data, size_t needed,
         found.cause = found.cause ? found.cause : cause;
     }
     return found;
-}
-
-/* A current that rose to the end of the range, and leaves it within a cycle. A stuck input does
- * not. */
-static bool is_truly_clipped(struct subscription *s, const struct engine_config *config,
-                             struct phases_read currents, const float current_a[PHASES])
-{
-    bool is_true = currents.clipped && currents.only_clipped;
-    for (int p = 0; p < PHASES; p++) {
-        s->clipped_for[p] = currents.clipped >> p & 1 ? s->clipped_for[p] + 1 : 0;
-        if (s->clipped_for[p])
-            is_true &= fabsf(current_a[p]) > CLIPPED_MIN_PU * config->local.rated_a &&
-                       s->last_a[p] / current_a[p] > CLIPPED_AFTER &&
-                       s->clipped_for[p] < config->local.cycle;
-    }
-    for (int p = 0; p < PHASES; p++)
-        s->last_a[p] = is_true || !currents.cause ? current_a[p] : NAN;
-    return is_true;
 }
 
 static bool is_marked_test(const struct subscription *s, struct span data)
@@ -231,7 +209,11 @@ enum placement subscription_take(struct subscription *s, const struct subscripti
         s->figure = s->current_size ? currents.impossible : voltages.impossible;
     struct slot *filed = &s->stream.slots[slot->index & (s->stream.size - 1)];
     filed->cause = (uint8_t)s->cause;
-    filed->is_clipped = is_truly_clipped(s, config, currents, slot->reading.current_a) && !whole;
+    if (currents.clipped && currents.only_clipped && !whole)
+        filed->is_clipped = clipping_is_true(&s->clipping, &config->local, slot->reading.current_a,
+                                             currents.clipped);
+    else
+        clipping_pass(&s->clipping, slot->reading.current_a, !s->cause);
     return placement;
 }
 

@@ -1,5 +1,6 @@
 /* One SV subscription: takes its ASDUs, judges them and files them. */
 #pragma once
+#include "engine/clipping.h"
 #include "engine/rate.h"
 #include "engine/status.h"
 #include "engine/stream.h"
@@ -12,10 +13,9 @@ struct subscription {
     struct stream_counts counts;
     size_t current_size, voltage_size; /* bytes of data that the positions need */
     bool on_simulated;
-    int64_t conf_rev;          /* the set one, or the first of this run */
-    float clipped_for[PHASES]; /* samples in a row */
-    float last_a[PHASES];      /* NaN unless they were good, or only clipped */
-    int out_of_range;          /* counters in a row that passed the modulus */
+    int64_t conf_rev; /* the set one, or the first of this run */
+    struct clipping clipping;
+    int out_of_range; /* counters in a row that passed the modulus */
     int64_t frame_ns, out_of_range_ns, conflict_ns, simulated_ns;
     /* Of the newest sample: */
     enum cause cause, voltage_cause;

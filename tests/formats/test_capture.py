@@ -16,7 +16,7 @@ from tests.support.bus import during, frames_of, in_both_modes, make_settings, s
 from tests.support.files import sample, tool, tshark
 
 EPOCH_NS = 1_700_000_000 * 10**9
-TRIP_S = 0.0625  # for a fault at 0.0615 s
+TRIP_S = 0.06225  # for a fault at 0.0615 s
 
 
 def capture(path, *ends, **options):

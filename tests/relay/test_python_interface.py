@@ -53,7 +53,7 @@ def test_signals_agree_with_the_events_and_the_record(tmp_path, waves):
     assert signals["time_s"][at] == pytest.approx(trip["time_s"])
     assert signals["87L.coefficient.B"][at] == pytest.approx(trip["coefficient"]["B"], abs=1e-4)
     assert not signals["87L.op.A"].any() and signals["87L.op.B"][-1]
-    assert signals["87L.operate_a.B"][-1] > 10 * signals["87L.restraint_a.B"][-1]
+    assert signals["87L.operate_a.B"][-1] > 3 * signals["87L.restraint_a.B"][-1]
     assert signals["87L.operate_a.A"][-1] < signals["87L.restraint_a.A"][-1]
     record = read_record(next(tmp_path.glob("*.cfg")))
     recorded = record.data.digital(record.config.digitals.index("87L C"))

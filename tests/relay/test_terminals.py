@@ -50,7 +50,8 @@ def test_two_cts_are_summed(end):
     assert status[end]["current_a"]["A"] == pytest.approx(1000, rel=0.001)
     assert status[f"{end}.second_ct"]["current_a"]["A"] == pytest.approx(700, rel=0.001)
     run = Run(settings, frames_of(*ends.values(), second))
-    assert run.trips_s == [expected_s] and not run.warnings
+    # What passes from one of them to the other restrains a little.
+    assert run.trips_s == [pytest.approx(expected_s, abs=0.0005)] and not run.warnings
 
 
 @pytest.mark.parametrize("trouble", ["lost", "invalid", "no_common_clock", "counter_jump"])
@@ -160,18 +161,17 @@ def four_ends(tmp_path):
 def test_four_ends_are_aligned_and_their_record_replays(four_ends, tmp_path):
     events = ied.replay(four_ends, tmp_path / "in.pcap")
     assert [(e["time_s"], e["elements"]) for e in named(events, "trip")] == [(0.30025, ["MINE"])]
-    assert "the differential is off" in named(events, "input_warning")[0]["message"]
+    assert 0.3 < named(events, "operate", element="87L")[0]["time_s"] < 0.302
     assert events[-1]["remote3"]["samples"] == 1600
 
     path = next(tmp_path.glob("*.cfg"))
     names = [channel.name for channel in read_record(path).config.analogs]
-    assert names[::3] == ["IA", "VA", "IAR", "VAR", "IAR2", "VAR2", "IAR3", "VAR3", "IA_CT2"]
+    assert names[:27:3] == ["IA", "VA", "IAR", "VAR", "IAR2", "VAR2", "IAR3", "VAR3", "IA_CT2"]
     assert [e["time_s"] for e in named(ied.replay(four_ends, path), "trip")] == [0.2]
     for source in path, tmp_path / "in.pcap":
         waves = ied.read(source, four_ends)
         assert waves["IB_CT2"] == pytest.approx(0.6 * waves["IB"], abs=0.01)
-        with pytest.warns(UserWarning, match="the differential is off"):
-            signals = ied.signals(four_ends, waves)
+        signals = ied.signals(four_ends, waves)
         assert np.abs(signals["IB"] - waves["IB"]).max() < 0.01
 
 

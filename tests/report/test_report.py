@@ -138,7 +138,7 @@ def test_our_own_record_needs_no_settings(tmp_path):
     assert facts["Distance"] == f"{fault['at_km']} km"
 
     headline, reasons, _ = verdict(record, overrides=["differential.pickup_pu=20"])
-    assert headline == "No trip" and "below the pickup of 24,000 A" in reasons
+    assert headline == "No trip" and "against a restraint of 5,657 A" in reasons
 
     header = json.loads(record.with_suffix(".hdr").read_text())
     header["events"][0]["time_s"] = "soon"

@@ -36,12 +36,14 @@ static quad new_difference_a(const struct instant_values *now)
 
 /* Gives the phases whose run is long enough to be judged, and not too long. */
 static quad_mask follow_run(struct run *run, const struct differential_config *c, quad new_a,
-                            quad distortion_a)
+                            const struct cycle_values *cycle)
 {
     const quad_mask stands_out = quad_abs(new_a) > CHANGE_MIN * c->pickup_a;
     const quad_mask goes_on = new_a * run->last_a >= 0;
     run->samples = quad_count(quad_pick(goes_on, run->samples, ZERO), stands_out);
-    run->noise_a = quad_pick(stands_out & goes_on, run->noise_a, distortion_a);
+    run->noise_a = quad_pick(stands_out & goes_on, run->noise_a, cycle->distortion_a);
+    run->standing_a = quad_pick(stands_out & goes_on, run->standing_a,
+                                quad_of(least_of(cycle->difference_a, PHASES_ABC)));
     run->last_a = new_a;
     return (run->samples >= fmaxf(RUN_MIN_SAMPLES, RUN_MIN_CYCLES * c->cycle)) &
            (run->samples <= RUN_MAX_CYCLES * c->cycle) & quad_from_bits(PHASES_ABC);
@@ -78,14 +80,14 @@ struct balance fast_step(struct fast_stage *f, const struct differential_config 
                          const struct charging *h)
 {
     const quad new_a = new_difference_a(&w->now), size_a = quad_abs(new_a);
-    const quad_mask is_judged = follow_run(&f->run, c, new_a, w->cycle.distortion_a);
+    const quad_mask is_judged = follow_run(&f->run, c, new_a, &w->cycle);
     f->coefficient = correlate(f, c, &w->now);
     f->charge_a += (2 * (float)M_PI * w->now.increment_a - f->charge_a) / c->cycle + QUAD_TINY;
     if (!quad_bits(is_judged))
         return (struct balance){ZERO, quad_of(c->pickup_a)};
 
     /* A line that is seen to draw more than it should may hold more charge too. */
-    const float line_a = fmaxf(charging_limit_a(h, c), least_of(w->cycle.difference_a, PHASES_ABC));
+    const quad line_a = quad_max(quad_of(charging_limit_a(h, c)), f->run.standing_a);
     const quad capacity_a = swing_pu(c, &w->now, s, h, new_a < 0) * line_a;
     const quad charge_a = quad_pick(new_a < 0, -f->charge_a, f->charge_a);
     const quad charging_a = size_a * capacity_a / quad_max(charge_a, quad_of(QUAD_TINY));

@@ -9,8 +9,8 @@
 /* The samples for which the difference has stood out in one direction. */
 struct run {
     quad samples;
-    quad last_a;  /* with its sign */
-    quad noise_a; /* the distortion before it began */
+    quad last_a;              /* with its sign */
+    quad noise_a, standing_a; /* before it began: the distortion, and what every phase drew */
 };
 
 struct fast_stage {
