@@ -146,7 +146,7 @@ static void trust(struct alignment *a, const struct angles *now)
     a->trusted = a->recent;
     a->trusted_named_clock = a->clock_is_named;
     a->trusted_angles = *now;
-    a->shift_ns = a->angles_shift_ns = 0;
+    a->shift_ns = a->angles_shift_ns = a->shown_ns = 0;
 }
 
 /* The distance stays as it was first trusted, or a slow drift would carry it along. */
@@ -154,6 +154,7 @@ static void stay_aligned(struct alignment *a, const struct angles *now)
 {
     const double shift_ns = a->shift_ns;
     a->state = ALIGNED;
+    a->shown_ns = 0;
     a->trusted = a->recent;
     a->trusted.floor_ns[END_REMOTE] -= shift_ns;
     a->trusted.sum_ns[END_REMOTE] -= shift_ns * a->trusted.count;
@@ -163,16 +164,28 @@ static void stay_aligned(struct alignment *a, const struct angles *now)
     }
 }
 
+/* A new route may make up for a wrong clock, so after a break the angle can still object. */
+static bool angle_objects(const struct alignment *a, const struct angles *now)
+{
+    const float tolerance = radians(a, OFFSET_MAX_NS);
+    if (a->state < VERIFYING)
+        return false;
+    if (angle_has_turned(&a->trusted_angles, now, tolerance))
+        return true;
+    /* An offset that the angle has shown stands until a steady cycle no longer shows it. */
+    return a->shown_ns &&
+           (!now->is_steady || angle_explains(&a->config.angle, &a->trusted_angles, now,
+                                              radians(a, a->shown_ns), tolerance) == BY_CLOCK);
+}
+
 static void judge_same_distance(struct alignment *a, const struct angles *now)
 {
-    /* A new route may have made up for a wrong clock, so after a break the angle can object. */
-    const bool objects = a->state >= VERIFYING &&
-                         angle_has_turned(&a->trusted_angles, now, radians(a, OFFSET_MAX_NS));
-    if (objects) {
+    if (!angle_objects(a, now)) {
+        stay_aligned(a, now);
+    } else if (a->state != MISALIGNED) {
         a->state = MISALIGNED;
         a->cause = CAUSE_CLOCK_OFFSET;
-    } else {
-        stay_aligned(a, now);
+        a->shown_ns = OFFSET_MAX_NS;
     }
 }
 
@@ -185,6 +198,8 @@ static void judge_shift(struct alignment *a, const struct angles *now)
     /* It may be the trusted clock that was wrong. Putting that right brings the streams closer. */
     const bool is_corrected = fabs(distance_ns(&a->recent)) < fabs(distance_ns(&a->trusted)) &&
                               angle_is_natural(c, now, tolerance / 2);
+    if (by_angle == BY_CLOCK && !a->shown_ns)
+        a->shown_ns = a->shift_ns;
     if (by_angle == BY_ROUTE || is_corrected) {
         trust(a, now);
     } else if (a->state >= VERIFYING) {
