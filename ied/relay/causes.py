@@ -69,8 +69,8 @@ STREAM: Words = {
         "resynchronise that publisher; `ied ctl reset` takes the counters as they are",
     ),
     "clock_offset": (
-        "the ends' clocks seem to have parted: their frames have moved by {milliseconds:+.2f} ms, "
-        "and the angle between the ends does not show that to be a mere delay",
+        "the ends' clocks have parted, to judge by their smpSynch, the angle between them, and "
+        "their frames, which have moved by {milliseconds:+.2f} ms",
         "check both merging units' clocks; `ied ctl reset` takes the counters as they are",
     ),
     "encoding": (

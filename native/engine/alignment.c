@@ -146,7 +146,7 @@ static void trust(struct alignment *a, const struct angles *now)
     a->trusted = a->recent;
     a->trusted_named_clock = a->clock_is_named;
     a->trusted_angles = *now;
-    a->shift_ns = a->angles_shift_ns = a->shown_ns = 0;
+    a->shift_ns = a->angles_shift_ns = a->shown = 0;
 }
 
 /* The distance stays as it was first trusted, or a slow drift would carry it along. */
@@ -154,7 +154,7 @@ static void stay_aligned(struct alignment *a, const struct angles *now)
 {
     const double shift_ns = a->shift_ns;
     a->state = ALIGNED;
-    a->shown_ns = 0;
+    a->shown = 0;
     a->trusted = a->recent;
     a->trusted.floor_ns[END_REMOTE] -= shift_ns;
     a->trusted.sum_ns[END_REMOTE] -= shift_ns * a->trusted.count;
@@ -164,28 +164,24 @@ static void stay_aligned(struct alignment *a, const struct angles *now)
     }
 }
 
-/* A new route may make up for a wrong clock, so after a break the angle can still object. */
-static bool angle_objects(const struct alignment *a, const struct angles *now)
+/* An offset that the angle has shown stands until a steady cycle no longer shows it. */
+static bool offset_stands(const struct alignment *a, const struct angles *now)
 {
-    const float tolerance = radians(a, OFFSET_MAX_NS);
-    if (a->state < VERIFYING)
-        return false;
-    if (angle_has_turned(&a->trusted_angles, now, tolerance))
-        return true;
-    /* An offset that the angle has shown stands until a steady cycle no longer shows it. */
-    return a->shown_ns &&
-           (!now->is_steady || angle_explains(&a->config.angle, &a->trusted_angles, now,
-                                              radians(a, a->shown_ns), tolerance) == BY_CLOCK);
+    return a->shown &&
+           (!now->is_steady || angle_explains(&a->config.angle, &a->trusted_angles, now, a->shown,
+                                              radians(a, OFFSET_MAX_NS)) == BY_CLOCK);
 }
 
+/* A new route may make up for a wrong clock, so after a break the angle can still object. */
 static void judge_same_distance(struct alignment *a, const struct angles *now)
 {
-    if (!angle_objects(a, now)) {
-        stay_aligned(a, now);
-    } else if (a->state != MISALIGNED) {
+    const float turned = angle_turned(&a->trusted_angles, now);
+    if (a->state >= VERIFYING && turned > radians(a, OFFSET_MAX_NS)) {
+        a->cause = a->state == MISALIGNED ? a->cause : CAUSE_CLOCK_OFFSET;
         a->state = MISALIGNED;
-        a->cause = CAUSE_CLOCK_OFFSET;
-        a->shown_ns = OFFSET_MAX_NS;
+        a->shown = turned;
+    } else if (!offset_stands(a, now)) {
+        stay_aligned(a, now);
     }
 }
 
@@ -198,8 +194,8 @@ static void judge_shift(struct alignment *a, const struct angles *now)
     /* It may be the trusted clock that was wrong. Putting that right brings the streams closer. */
     const bool is_corrected = fabs(distance_ns(&a->recent)) < fabs(distance_ns(&a->trusted)) &&
                               angle_is_natural(c, now, tolerance / 2);
-    if (by_angle == BY_CLOCK && !a->shown_ns)
-        a->shown_ns = a->shift_ns;
+    if (by_angle == BY_CLOCK && !a->shown)
+        a->shown = radians(a, a->shift_ns);
     if (by_angle == BY_ROUTE || is_corrected) {
         trust(a, now);
     } else if (a->state >= VERIFYING) {

@@ -116,16 +116,11 @@ static float turn(const struct angles *then, const struct angles *now, enum quan
 }
 
 /* A clock turns currents and voltages alike, and a test set or a load only one of them. */
-static float turn_on_same_load(const struct angles *then, const struct angles *now)
+float angle_turned(const struct angles *then, const struct angles *now)
 {
     return same_sizes(then, now, BY_CURRENT, SAME_SIZE)
                ? fminf(turn(then, now, BY_CURRENT), turn(then, now, BY_VOLTAGE))
                : NAN;
-}
-
-bool angle_has_turned(const struct angles *then, const struct angles *now, float tolerance)
-{
-    return turn_on_same_load(then, now) > tolerance;
 }
 
 /* The size of the currents' sum, were the second stream turned by so much. */
@@ -166,7 +161,7 @@ enum explanation angle_explains(const struct angle_config *c, const struct angle
     if (fabsf(shift) > (float)M_PI && apart(shift, 0) < 2 * tolerance)
         return BY_NOTHING;
     tolerance = fminf(tolerance, apart(shift, 0) / 2);
-    const float turned = turn_on_same_load(then, now);
+    const float turned = angle_turned(then, now);
     if (!isnan(turned))
         return turned < tolerance ? BY_ROUTE : BY_CLOCK;
 

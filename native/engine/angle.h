@@ -42,8 +42,8 @@ struct angles angle_finish(struct angle_meter *meter, const struct angle_config 
 bool angle_has_leapt(const struct angle_meter *meter, const struct angle_config *config, int end,
                      float least, float most);
 
-/* The load is what it was, and the angle is not. */
-bool angle_has_turned(const struct angles *then, const struct angles *now, float tolerance);
+/* By how much, if the load is what it was; else NaN. */
+float angle_turned(const struct angles *then, const struct angles *now);
 
 /* It is what a healthy line has, whatever came before. */
 bool angle_is_natural(const struct angle_config *config, const struct angles *now, float tolerance);
