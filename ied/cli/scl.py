@@ -24,6 +24,7 @@ def export(
     address: Annotated[
         str | None, typer.Option(help="The IP address for clients, if not mms.address.")
     ] = None,
+    edition: Annotated[str, typer.Option(help="2.1, or 2.0 for older tools.")] = "2.1",
     overrides: Overrides = None,
     as_json: AsJson = False,
 ) -> None:
@@ -37,7 +38,9 @@ def export(
         address = address and str(IPv4Address(address))
     except ValueError:
         raise InputError(f"--address {address}: not an IPv4 address") from None
-    _write(output, cid(loaded, address), settings)
+    if edition not in ("2.1", "2.0", "2"):
+        raise InputError(f"--edition {edition}: must be 2.1 or 2.0")
+    _write(output, cid(loaded, address, edition_2_0=edition != "2.1"), settings)
     members = [member.reference for member in model.goose_members(loaded)]
     if as_json:
         emit("cid_saved", path=str(output), gocb_ref=model.gocb_ref(loaded), members=members)

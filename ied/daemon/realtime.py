@@ -3,6 +3,7 @@
 import contextlib
 import math
 import os
+import re
 import threading
 from collections.abc import Iterator
 from pathlib import Path
@@ -24,6 +25,20 @@ def throttled_ms_per_s() -> float:
     except (OSError, ValueError):
         return 50  # the default
     return 0 if runtime_us < 0 else 1000 * (period_us - runtime_us) / period_us
+
+
+def fair_server_ms_per_s(
+    cpu: int | None, release: str, root: Path = Path("/sys/kernel/debug")
+) -> float:
+    """From Linux 6.12 on, what ordinary tasks may take from a real-time thread on their core."""
+    if [int(part) for part in re.findall(r"\d+", release)[:2]] < [6, 12]:
+        return 0
+    folder = root / f"sched/fair_server/cpu{cpu or 0}"
+    try:
+        runtime_ns, period_ns = (int((folder / n).read_text()) for n in ("runtime", "period"))
+    except (OSError, ValueError):
+        return 50  # the default; only root can read it
+    return 1000 * runtime_ns / period_ns
 
 
 def time_quality() -> int:
@@ -80,6 +95,11 @@ def tune(thread_id: int, realtime: Realtime) -> Iterator[Event]:
         yield from _pin(thread_id, realtime.cpu)
     if realtime.priority:
         yield from _raise_priority(thread_id, realtime)
+    yield from lock(realtime)
+
+
+def lock(realtime: Realtime) -> Iterator[Event]:
+    """It locks what is there now, so a new engine needs it again."""
     try:
         if realtime.lock_memory:
             lock_memory()

@@ -3,8 +3,11 @@
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
 
+from ied.daemon.loop import clock_error_us
 from ied.events import Event, make_event
+from ied.formats.comtrade.write import Recording
 from ied.relay.archive import Archive
 from ied.relay.engine import Engine
 from ied.relay.recording import Collector
@@ -38,6 +41,11 @@ class LiveRecorder:
         if self._collector.take(events):
             self._sampled_s = self._fetched_s
 
+    def _save(self, recording: Recording) -> None:
+        error_us = clock_error_us()
+        error_s = None if error_us is None else error_us / 1e6
+        self._emit(self._archive.save(replace(recording, clock_error_s=error_s)))
+
     def poll(self, events: Sequence[Event], last: bool = False) -> None:
         """Call it often, with the engine's events since the last call."""
         if not (events or last or time.monotonic() - self._fetched_s > _FETCH_EVERY_S):
@@ -48,9 +56,7 @@ class LiveRecorder:
             last or time.monotonic() - self._sampled_s > _SILENCE_S
         ):
             if len(self._writing) < _BACKLOG_MAX:
-                self._writing.append(
-                    self._writer.submit(lambda r: self._emit(self._archive.save(r)), recording)
-                )
+                self._writing.append(self._writer.submit(self._save, recording))
                 continue
             words = {
                 "message": "the disk is too slow, and a record was dropped",

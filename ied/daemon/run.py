@@ -16,7 +16,7 @@ from ied.daemon.links import Links
 from ied.daemon.log import Log
 from ied.daemon.loop import Loop
 from ied.daemon.process import check_reload, process_settings
-from ied.daemon.realtime import time_quality, tune
+from ied.daemon.realtime import lock, time_quality, tune
 from ied.daemon.relay import Relay, cautions, describe
 from ied.errors import InputError, RunError
 from ied.events import Event, make_event
@@ -138,6 +138,7 @@ class Daemon:
             raise type(error)(f"{error}. The old settings stay in force") from None
         self.shared = process_settings(new)
         self.health.set_interval(self.shared.log.status_interval_s)
+        self.emit(lock(self.shared.realtime) if engines else ())
         for k, engine in engines.items():
             self.loop.replace(k, engine)
             self._drain()

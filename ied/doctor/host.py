@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ied.daemon.loop import clock_error_us
-from ied.daemon.realtime import throttled_ms_per_s
+from ied.daemon.realtime import fair_server_ms_per_s, throttled_ms_per_s
 from ied.doctor.finding import Finding
 from ied.settings.relay import Realtime
 
@@ -62,6 +62,19 @@ def throttling(realtime: Realtime) -> Finding:
     if realtime.wait == "spin" and realtime.priority:
         return Finding("throttling", what, "run `sysctl kernel.sched_rt_runtime_us=-1`")
     return Finding("throttling", f"{what}; these settings make no such thread")
+
+
+def fair_server(realtime: Realtime) -> Finding:
+    if not (pause_ms := fair_server_ms_per_s(realtime.cpu, os.uname().release)):
+        return Finding("fair_server", "none takes time from real-time threads")
+    what = (
+        f"an ordinary task may take {pause_ms:g} ms a second from a spinning real-time thread "
+        "on its core, whatever sched_rt_runtime_us is"
+    )
+    if realtime.wait == "spin" and realtime.priority:
+        path = f"/sys/kernel/debug/sched/fair_server/cpu{realtime.cpu or 0}/runtime"
+        return Finding("fair_server", what, f"keep all else off that core, and write 0 to {path}")
+    return Finding("fair_server", f"{what}; these settings make no such thread")
 
 
 def preemption() -> Finding:
@@ -123,7 +136,7 @@ def clock() -> Finding:
 
 
 def examine(realtime: Realtime) -> Iterator[Finding]:
-    yield from (check(realtime) for check in (priority, memory, throttling))
+    yield from (check(realtime) for check in (priority, memory, throttling, fair_server))
     yield preemption()
     yield from (check(realtime) for check in (isolation, governor))
     yield clock()

@@ -1,6 +1,8 @@
 """A relay's folder of disturbance records."""
 
+import errno
 import re
+import shutil
 from contextlib import suppress
 from datetime import UTC, datetime
 from itertools import count
@@ -11,6 +13,9 @@ from ied.events import Event, make_event
 from ied.formats.comtrade.write import Recording, write_record
 from ied.formats.model import record_stem_pattern
 from ied.settings.relay import Recorder
+
+# What it leaves free for the log and the rest of the host: the smaller of these.
+_RESERVE_SHARE, _RESERVE_MAX_BYTES = 0.05, 500_000_000
 
 
 class Archive:
@@ -48,6 +53,14 @@ class Archive:
         for path in others[(self._keep or 0) - 1 :] if self._keep else ():
             self._remove(path.stem)
 
+    def _require_room(self, recording: Recording) -> None:
+        disk = shutil.disk_usage(self._directory)
+        reserve = min(_RESERVE_SHARE * disk.total, _RESERVE_MAX_BYTES)
+        size = 4 * (len(recording.analogs) + 4) * len(recording.analogs[0].values)
+        if disk.free - size < reserve:
+            words = f"the disk is nearly full, and {reserve / 1e6:.3g} MB of it are kept free"
+            raise OSError(errno.ENOSPC, words)
+
     def save(self, recording: Recording) -> Event:
         """A failure is an event too. It never raises."""
         moment = datetime.fromtimestamp(recording.start_ns / 1e9 + recording.trigger_s, UTC)
@@ -56,6 +69,7 @@ class Archive:
         try:
             path = next(path for path in paths if not path.exists())
             self._directory.mkdir(parents=True, exist_ok=True)
+            self._require_room(recording)
             write_record(path, recording)
         except OSError as error:
             return make_event(

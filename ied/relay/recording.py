@@ -54,6 +54,7 @@ def assemble(
         trigger_s=max(trigger - first, 0) / rate_hz,
         header=header_text(settings, rate_hz, its_events),
         revision=int(settings.recorder.revision) if settings.recorder else 2013,
+        clock_error_s=None,
     )
 
 

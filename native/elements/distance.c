@@ -26,7 +26,7 @@ struct distance {
     float reach_pu[ZONES]; /* 0 for a zone that is off */
     int64_t delay_ns[ZONES];
     bool is_delayed[ZONES], swing_blocking;
-    unsigned *zone, *swing;
+    unsigned *start, *zone, *swing;
     float period;
     cplx turn; /* in one sample */
     struct timers *timers;
@@ -53,6 +53,7 @@ static void create(void *self, struct ied_setup *setup)
             setup_just_under(setup, floorf(CONFIRM_CYCLES * d->local->config.cycle) + delay);
     }
     d->swing_blocking = setup_float(setup, "swing_blocking");
+    d->start = setup->write_binary(setup, "start", "");
     d->zone = setup->write_binary(setup, "zone", "1 2 3");
     d->swing = setup->write_binary(setup, "swing", "");
     d->timers = setup->kept(setup, sizeof *d->timers);
@@ -151,7 +152,7 @@ static struct ied_verdict step(void *self, int64_t now_ns)
     struct ied_verdict verdict = {0, measurands_state(m)};
     if (m->latches.voltage_failed || !ied_gap_is_short(t->seen_ns, now_ns))
         *t = (struct timers){.seen_ns = now_ns};
-    *d->zone = 0;
+    *d->zone = *d->start = 0;
     *d->swing = t->swinging &= d->swing_blocking;
     if (verdict.state != IED_READY) {
         restart(d);
@@ -180,6 +181,8 @@ static struct ied_verdict step(void *self, int64_t now_ns)
 
     /* The phasors name the wrong loops until they have settled. */
     const bool settled = m->since_onset > 1.1f * m->config.cycle;
+    for (int z = 0; z < ZONES && !t->swinging; z++)
+        *d->start |= w->inside_for[z] > CONFIRM_CYCLES * m->config.cycle;
     for (int z = ZONES - 1; z >= 0 && settled && !t->swinging; z--)
         if (timed_out[z]) {
             verdict.operate = d->is_delayed[z] && m->open ? PHASES_ABC : phases[z];

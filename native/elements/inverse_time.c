@@ -20,6 +20,7 @@ struct inverse_time {
     double samples_per_ns;
     bool after_gap;
     struct timers *timers;
+    unsigned *start;
 };
 
 static void create(void *self, struct ied_setup *setup)
@@ -34,6 +35,7 @@ static void create(void *self, struct ied_setup *setup)
         (struct curve){setup_float(setup, "residual_peak_a"), setup_float(setup, "residual_a"),
                        setup_float(setup, "residual_b"), setup_float(setup, "residual_exponent")};
     o->samples_per_ns = setup->sample_rate_hz / 1e9;
+    o->start = setup->write_binary(setup, "start", "");
     o->timers = setup->kept(setup, sizeof *o->timers);
 }
 
@@ -63,6 +65,7 @@ static struct ied_verdict step(void *self, int64_t now_ns)
     const double missed = o->after_gap ? samples_missed(o, now_ns) : 0;
     unsigned operate = 0;
     t->seen_ns = now_ns;
+    *o->start = 0;
     for (int c = 0; c < CHANNELS; c++) {
         const struct curve *curve = &o->curve[c];
         double rate = 0;
@@ -78,6 +81,7 @@ static struct ied_verdict step(void *self, int64_t now_ns)
                 t->progress[c] = fmax(t->progress[c], rate * m->since_onset);
         }
         t->rate[c] = rate;
+        *o->start |= t->progress[c] > 0;
         operate |= (unsigned)(t->progress[c] >= 1) << c;
     }
     return (struct ied_verdict){operate, IED_READY};

@@ -4,7 +4,7 @@
 
 /* At 60 Hz this leaves a difference of 8 % of the through current, well inside the restraint. */
 static const double OFFSET_MAX_NS = 200e3;
-enum { ARRIVALS_MIN = 4 };
+enum { ARRIVALS_MIN = 4, WATCH_CYCLES = 2 };
 enum { SYNCH_NONE = 0, SYNCH_LOCAL = 1, SYNCH_GLOBAL = 2 }; /* smpSynch; higher ones name a clock */
 
 void alignment_forget(struct alignment *a)
@@ -16,6 +16,14 @@ void alignment_pause(struct alignment *a)
 {
     if (a->state != MISALIGNED)
         alignment_forget(a);
+}
+
+void alignment_doubt_rate(struct alignment *a)
+{
+    if (a->trusted.count < a->config.cycle)
+        alignment_forget(a);
+    else
+        alignment_break(a);
 }
 
 void alignment_inherit(struct alignment *a, const struct alignment *old)
@@ -98,12 +106,15 @@ static float radians(const struct alignment *a, double ns)
     return (float)(2 * M_PI * ns / (a->config.cycle * a->config.period_ns));
 }
 
-/* A counter that jumps ahead by a sample or two looks like loss, but its frames come too soon. */
-static void watch_bridged_gap(struct alignment *a, const struct instant *instant,
-                              const double late_ns[END_COUNT])
+/*
+ * A counter that jumps ahead by a sample or two looks like loss, but its frames come too soon. And
+ * a queue that was emptying may have passed for the old distance.
+ */
+static void watch_after_gap(struct alignment *a, const struct instant *instant,
+                            const double late_ns[END_COUNT])
 {
     if (instant->missing > 0 && instant->missing <= BRIDGE_MAX) {
-        a->watch = a->config.cycle;
+        a->watch = WATCH_CYCLES * a->config.cycle;
         trust_early(a);
     }
     if (!a->watch || !a->trusted.count)
@@ -185,7 +196,7 @@ static void judge_same_distance(struct alignment *a, const struct angles *now)
     }
 }
 
-static void judge_shift(struct alignment *a, const struct angles *now)
+static void judge_shift(struct alignment *a, const struct angles *now, double last_shift_ns)
 {
     const struct angle_config *c = &a->config.angle;
     const float tolerance = radians(a, OFFSET_MAX_NS);
@@ -196,25 +207,34 @@ static void judge_shift(struct alignment *a, const struct angles *now)
                               angle_is_natural(c, now, tolerance / 2);
     if (by_angle == BY_CLOCK && !a->shown)
         a->shown = radians(a, a->shift_ns);
-    if (by_angle == BY_ROUTE || is_corrected) {
+    /* A cycle in which the distance moved shows mostly the old angle. */
+    const bool is_whole =
+        a->state == VERIFYING || fabs(a->shift_ns - last_shift_ns) < OFFSET_MAX_NS;
+    const bool is_route = by_angle == BY_ROUTE || is_corrected;
+    if (is_route && is_whole) {
         trust(a, now);
     } else if (a->state >= VERIFYING) {
         a->state = MISALIGNED;
     } else {
-        a->state = by_angle == BY_CLOCK || !a->clock_is_named ? MISALIGNED : SHIFTED;
-        a->cause = CAUSE_CLOCK_OFFSET;
+        const bool is_suspect = by_angle == BY_CLOCK || !a->clock_is_named;
+        a->state = a->watch || (is_suspect && !is_route) ? MISALIGNED : SHIFTED;
+        a->cause = a->watch ? CAUSE_COUNTER_JUMP : CAUSE_CLOCK_OFFSET;
     }
 }
 
 static void judge_cycle(struct alignment *a)
 {
     const struct angles now = angle_finish(&a->meter, &a->config.angle);
+    const double last_shift_ns = a->shift_ns;
+    const bool was_doubted = a->state >= VERIFYING;
     if (!a->trusted.count)
         trust(a, &now);
     else if (same_distance(a))
         judge_same_distance(a, &now);
     else
-        judge_shift(a, &now);
+        judge_shift(a, &now, last_shift_ns);
+    if (was_doubted)
+        a->watch = a->state == ALIGNED ? WATCH_CYCLES * a->config.cycle : 0;
     a->recent.count = 0;
 }
 
@@ -239,7 +259,7 @@ enum cause alignment_check(struct alignment *a, const struct instant *instant, u
     const double due_ns = (double)instant->index * a->config.period_ns;
     const double late_ns[END_COUNT] = {(double)l->arrival_ns - due_ns,
                                        (double)r->arrival_ns - due_ns};
-    watch_bridged_gap(a, instant, late_ns);
+    watch_after_gap(a, instant, late_ns);
     angle_add(&a->meter, &a->config.angle, l, r, !instant->missing);
     if (a->state < VERIFYING && a->trusted.count && has_waited(a, late_ns)) {
         verify(a, CAUSE_CLOCK_OFFSET);

@@ -36,7 +36,7 @@ struct alignment {
     enum { ALIGNED, SHIFTED, VERIFYING, MISALIGNED } state;
     enum cause cause;                         /* what it will be called if it ends in MISALIGNED */
     bool clock_is_named, trusted_named_clock; /* now, and when the distance came to be trusted */
-    int watch; /* samples for which a bridged gap may yet turn out to be a jump */
+    int watch; /* samples for which a gap may yet turn out to be a jump */
     double last_late_ns[END_COUNT];
     struct arrivals recent, trusted; /* nothing is trusted while its count is 0 */
     double shift_ns;                 /* how far the distance has moved */
@@ -51,6 +51,9 @@ void alignment_forget(struct alignment *alignment);
 
 /* All streams have been silent for long, and what comes next may be wired quite differently. */
 void alignment_pause(struct alignment *alignment);
+
+/* A stream seems to have another rate. Then no first few arrivals are worth trusting. */
+void alignment_doubt_rate(struct alignment *alignment);
 
 /* After a reload, what was misaligned stays so. */
 void alignment_inherit(struct alignment *alignment, const struct alignment *old);

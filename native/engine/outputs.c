@@ -4,15 +4,16 @@
 
 #include "engine/state.h"
 
+/* The standard's blocked modes hold back wired outputs only. Plain `blocked` withholds the trip
+ * too. */
 static bool may_trip(const struct engine *e)
 {
-    return !e->standby && !(e->config.mod & (MOD_BLOCKED | MOD_OFF));
+    return !e->standby && e->config.mod != MOD_BLOCKED && !(e->config.mod & MOD_OFF);
 }
 
 uint16_t outputs_marks(const struct engine *e)
 {
-    return (e->config.mod & MOD_TEST ? GOOSE_TEST : 0) |
-           (e->config.mod & MOD_BLOCKED ? GOOSE_OPERATOR_BLOCKED : 0);
+    return e->config.mod & MOD_TEST ? GOOSE_TEST : 0;
 }
 
 /* An output that is up stays valid, or subscribers would ignore the rest of its pulse. */

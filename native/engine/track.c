@@ -26,7 +26,7 @@ static struct doubt doubt_about_pairing(struct engine *e, struct track *t,
     const int blamed =
         e->config.stream_count == END_COUNT && t->id == TRACK_ALL_ENDS ? ANY : (int)k;
     if (counts_wrongly(l) || counts_wrongly(r)) {
-        alignment_forget(alignment);
+        alignment_doubt_rate(alignment);
         return NO_DOUBT;
     }
     if (is_broken(instant) || l->cause == CAUSE_CONFLICT || r->cause == CAUSE_CONFLICT)

@@ -37,6 +37,7 @@ struct loop {
     struct stall stall; /* the one being worked off */
     struct queue *stalls;
     struct loop_status status;
+    uint16_t prp_sequence; /* one for all relays, since they share their source addresses */
     struct worker *worker;
     _Alignas(64) atomic_int snapshot_state;
     atomic_uint_fast64_t progress;
@@ -47,8 +48,18 @@ struct loop {
 static int64_t send_goose(void *context, struct span frame)
 {
     struct seat *seat = context;
-    for (int k = 0; k < 2 && seat->goose[k]; k++) {
-        int error = port_send(seat->goose[k], frame);
+    uint8_t copy[FRAME_MAX];
+    const bool is_prp = seat->goose[1];
+    if (is_prp) {
+        memcpy(copy, frame.data, frame.size);
+        seat->loop->prp_sequence++;
+    }
+    for (unsigned k = 0; k < 2 && seat->goose[k]; k++) {
+        const struct span sent =
+            is_prp ? (struct span){copy, ethernet_add_prp_trailer(copy, frame.size,
+                                                                  seat->loop->prp_sequence, k)}
+                   : frame;
+        int error = port_send(seat->goose[k], sent);
         if (error) {
             seat->loop->status.send_errors++;
             seat->loop->status.send_errno = error;

@@ -59,3 +59,14 @@ uint8_t *ethernet_encode(uint8_t *frame, const struct envelope *envelope, size_t
     p = store_be(p, envelope->simulated ? SIMULATED : 0, 2);
     return store_be(p, 0, 2);
 }
+
+size_t ethernet_add_prp_trailer(uint8_t *frame, size_t size, uint16_t sequence, unsigned lan)
+{
+    enum { LAN_A = 0xA, PRP_SUFFIX = 0x88FB, TRAILER_SIZE = 6, TAG_SIZE = 4, TYPE_SIZE = 2 };
+    const bool is_tagged = load_be16(frame + ADDRESSES_SIZE) == TPID_CUSTOMER;
+    const size_t lsdu_size =
+        size + TRAILER_SIZE - ADDRESSES_SIZE - TYPE_SIZE - is_tagged * TAG_SIZE;
+    uint8_t *p = store_be(frame + size, sequence, 2);
+    p = store_be(p, (LAN_A + lan) << 12 | lsdu_size, 2);
+    return (size_t)(store_be(p, PRP_SUFFIX, 2) - frame);
+}

@@ -30,3 +30,6 @@ bool ethernet_decode(struct span frame, int stripped_tci, struct envelope *envel
 
 /* Writes the headers for an APDU of this size and returns where the APDU goes. */
 uint8_t *ethernet_encode(uint8_t *frame, const struct envelope *envelope, size_t apdu_size);
+
+/* For a frame of 60 bytes or more, with room behind it. `lan` is 0 or 1. Returns the new size. */
+size_t ethernet_add_prp_trailer(uint8_t *frame, size_t size, uint16_t sequence, unsigned lan);

@@ -5,7 +5,7 @@
 enum {
     CONSTRUCTED = 0x20,
     NESTING_MAX = 8,
-    PDU_MAX = 1488,       /* what the MTU leaves after the APPID header and the outer tag */
+    PDU_MAX = 1482,       /* what the MTU leaves beside the headers and a PRP trailer */
     FIXED_FIELDS_MAX = 72 /* every tag and length, and every field that is not a span */
 };
 static const int64_t SECOND_NS = 1000000000;

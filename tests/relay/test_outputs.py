@@ -17,7 +17,7 @@ from tests.support.bus import (
 )
 from tests.support.files import tshark
 
-TEST, OPERATOR_BLOCKED, INVALID = 0x10, 0x08, 0x4000
+TEST, INVALID = 0x10, 0x4000
 
 
 def pulse_ms(run):
@@ -88,8 +88,8 @@ def test_tshark_reads_the_retransmission_curve(tmp_path):
     [
         ("on", True, True, 0),
         ("test", True, True, TEST),
-        ("blocked", True, False, OPERATOR_BLOCKED),
-        ("test/blocked", True, False, TEST | OPERATOR_BLOCKED),
+        ("blocked", True, False, 0),
+        ("test/blocked", True, True, TEST),
         ("off", False, False, INVALID),
     ],
 )

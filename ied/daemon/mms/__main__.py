@@ -57,10 +57,12 @@ def _serve(channel: _Channel) -> None:
     for update in messages:
         memory, newer = dict(readings.memory), set()
         for event in update["events"]:
+            moment = datetime.fromisoformat(event["timestamp"])
             if store and event["event"] == "record_saved":
                 store.refresh()
+                readings.has_recorded = False  # so that each record has a pulse of its own
+                server.show(moment.timestamp(), update["time_quality"])
             newer.add(readings.take_event(event) or "")
-            moment = datetime.fromisoformat(event["timestamp"])
             server.show(moment.timestamp(), update["time_quality"])
         if update["snapshot"]:
             status, outputs = update["snapshot"]

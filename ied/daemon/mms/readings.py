@@ -1,5 +1,7 @@
 """From the daemon's events and snapshots to the values of the model's attributes."""
 
+import cmath
+import math
 from collections.abc import Iterator
 from functools import reduce
 from operator import getitem
@@ -10,8 +12,11 @@ from ied.formats.model.nodes import DataObject
 from ied.settings.relay import MODES
 
 # Quality as GOOSE sends it, with its first bit highest.
-_INVALID, _TEST = 0x4000, 0x0010
+_INVALID = 0x4000
 _DIRECTIONS = {name: number for number, name in ENUMS["FaultDirectionKind"].items()}
+# These say what is wrong with a value in a GOOSE that does come.
+_SUBSCRIBED = ("ok", "invalid", "questionable", "test", "operator_blocked")
+_OF_THE_DEVICE = ("mode", "health", "simulation")  # their quality is good in any mode
 _OK, _WARNING, _ALARM = 1, 2, 3
 
 Values = dict[str, Any]
@@ -27,10 +32,12 @@ class Readings:
         self.status: Values = {}
         self._set: set[str] = set()  # the binary signals
         self._marks = 0
+        self.has_recorded = False  # from a record's event to the next snapshot
 
     def take_snapshot(self, status: Values, outputs: Values, newer: set[str]) -> None:
         """Those in `newer`, the trip or elements, have had an event that may be the later news."""
         self.status, self._marks = status, outputs["marks"]
+        self.has_recorded &= "recorder" in newer
         self._set = {name for name in self._set if _owner(name) in newer} | {
             name for name in outputs["set"] if _owner(name) not in newer
         }
@@ -42,6 +49,8 @@ class Readings:
             self.memory["distance_km"] = event.get("distance_km")
         elif kind == "record_saved":
             self.memory["records"] += 1
+            self.has_recorded = True
+            return "recorder"
         elif kind == "stream":
             self.memory[f"{event['end']}_simulated"] = event["simulated"]
         else:
@@ -53,7 +62,7 @@ class Readings:
         if name := event.get("element"):
             # A field in words, such as a direction, is the part of a signal of that name.
             said = (f"{key}.{value}" for key, value in event.items() if isinstance(value, str))
-            parts = ["valid", "op", *(f"op.{phase}" for phase in phases), *said]
+            parts = ["valid", "op", "start", *(f"op.{phase}" for phase in phases), *said]
             self._set |= {f"{name}.{part}" for part in parts}
             return str(name)
         self._set -= {"trip", *(f"trip.{pole}" for pole in "ABC")}
@@ -80,18 +89,20 @@ class Readings:
                 return self.status["elements"][which[0]] != "ok"
             case "sound":
                 return self.status[which[0]][which[1]] == "ok"
+            case "subscribed":
+                return all(self.status["inputs"][name] in _SUBSCRIBED for name in which)
             case "simulated":
                 return self.memory.get(f"{which[0]}_simulated", False)
             case "records":
                 return self.memory["records"]
             case "recorded":
-                return self.memory["records"] > 0
+                return self.has_recorded
         return False
 
     def read(self, item: DataObject) -> Iterator[tuple[str, Values]]:
         """Each set of attributes that shares a time stamp, after its path within the object."""
         kind, *which = item.source
-        marks = _TEST if self.status["mode"].startswith("test") else 0
+        marks = self._marks | (_INVALID if self.status["mode"] == "off" else 0)
 
         def measured(name: str, value: float | None) -> Values:
             return {name: value or 0.0, "q": marks | (_INVALID if value is None else 0)}
@@ -100,13 +111,18 @@ class Readings:
             values: Values = {name: signal in self._set for name, signal in item.signals}
             if item.data_class.cdc == "ACD":
                 values["dirGeneral"] = _DIRECTIONS[which[0]] * values["general"]
-            yield "", values | {"q": self._marks | (0 if values["q"] else _INVALID)}
+            yield "", values | {"q": marks | (0 if values["q"] else _INVALID)}
         elif kind == "phases":
             for phase, value in reduce(getitem, which, self.status).items():
                 yield f".phs{phase}", measured("cVal.mag.f", value)
         elif kind == "distance":
             yield "", measured("mag.f", self.memory.get("distance_km"))
-        elif kind == "unknown":
-            yield "", {"q": marks | _INVALID}
+        elif kind == "impedance":
+            km = self.memory.get("distance_km")
+            ohm, radians = cmath.polar(complex(which[0]) * (km or 0))
+            size = measured("cVal.mag.f", None if km is None else ohm)
+            yield "", size | {"cVal.ang.f": math.degrees(radians)}
         else:
-            yield "", {"stVal": self._simple(kind, *which), "q": 0}
+            is_exempt = kind in _OF_THE_DEVICE or item.name == "Proxy"
+            name = "general" if item.data_class.cdc == "ACT" else "stVal"
+            yield "", {name: self._simple(kind, *which), "q": 0 if is_exempt else marks}

@@ -90,9 +90,8 @@ class Server:
     ) -> int:
         if not self._mms.allow_control:
             cause, why = lib.ADD_CAUSE_NO_ACCESS_AUTHORITY, "mms.allow_control is not set"
-        elif test and not self._readings.status["mode"].startswith("test"):
+        elif why := _refusal_by_mode(self._readings.status["mode"], command, test):
             cause = lib.ADD_CAUSE_BLOCKED_BY_MODE
-            why = "it is marked as a test, and the mode is not"
         elif command == "mode" and not 1 <= lib.MmsValue_toInt32(value) <= len(MODES):
             cause, why = lib.ADD_CAUSE_NOT_SUPPORTED, "there is no such mode"
         else:
@@ -159,6 +158,17 @@ class Server:
                 if item.source:
                     self._show_object(f"{node.name}.{item.name}", item, stamp)
         lib.IedServer_unlockDataModel(self._server)
+
+
+def _refusal_by_mode(mode: str, command: str, test: bool) -> str:
+    """The mode itself, and the host's Sim, can be set from any mode."""
+    if test and not mode.startswith("test"):
+        return "it is marked as a test, and the mode is not"
+    if command in ("mode", "simulation"):
+        return ""
+    if mode == "off":
+        return "the mode is off"
+    return "the mode is test, and it is not marked so" * (mode.startswith("test") and not test)
 
 
 def _configuration(store: Store | None) -> CData:

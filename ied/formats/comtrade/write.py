@@ -1,5 +1,6 @@
 """Writes records. A reader sees all of one or nothing, because the .cfg appears last."""
 
+import math
 import os
 import re
 from collections.abc import Mapping, Sequence
@@ -33,6 +34,7 @@ class Recording:
     trigger_s: float = 0
     header: str = ""
     revision: int = 2013
+    clock_error_s: float | None = 0  # of its time stamps; None if nothing vouches for them
 
 
 def line_traces(waveforms: Waveforms) -> list[Trace]:
@@ -50,6 +52,13 @@ def _field(text: str) -> str:
 def _moment(time_ns: int) -> str:
     seconds, microseconds = divmod(round(time_ns / 1000), 10**6)
     return f"{datetime.fromtimestamp(seconds, UTC):%d/%m/%Y,%H:%M:%S}.{microseconds:06}"
+
+
+def _time_quality(error_s: float | None) -> str:
+    """0 is locked, 4 to B are within 1 µs to 10 s, and F is unreliable. Then the leap second."""
+    if error_s is None or error_s > 10:
+        return "F,3"
+    return f"{max(math.ceil(math.log10(error_s) - 1e-9) + 10, 4):X},0" if error_s else "0,0"
 
 
 def _encode(recording: Recording) -> tuple[bytes, bytes]:
@@ -89,7 +98,7 @@ def _encode(recording: Recording) -> tuple[bytes, bytes]:
         _moment(recording.start_ns + round(recording.trigger_s * 1e9)),
         data_type,
         str(multiplier),
-        *(["0,0", "0,0"] if modern else []),
+        *(["0,0", _time_quality(recording.clock_error_s)] if modern else []),
     ]
     return "".join(f"{line}\r\n" for line in lines).encode(), rows.tobytes()
 

@@ -90,6 +90,8 @@ ACD = _stamped("ACD", "ACD", *_flags("general"), _enum("dirGeneral", "FaultDirec
 MV = _stamped("MV", "MV", _MAGNITUDE._replace(fc="MX", trigger="dchg"))
 CMV = _stamped("CMV", "CMV", Attribute("cVal", "Struct", "MX", "dchg", "Vector", (_MAGNITUDE,)))
 WYE = DataClass("WYE", "WYE", children=tuple((f"phs{phase}", CMV) for phase in "ABC"))
+_POLAR = _MAGNITUDE, _MAGNITUDE._replace(name="ang")
+CMV_POLAR = _stamped("CMVPolar", "CMV", Attribute("cVal", "Struct", "MX", "dchg", "Polar", _POLAR))
 ORG = DataClass("ORG", "ORG", (Attribute("setSrcRef", "ObjRef", "SP", "dchg"),))
 DPL = DataClass("DPL", "DPL", _texts("vendor", "model"))
 LPL = DataClass(

@@ -1,5 +1,6 @@
 """The logical nodes that a relay's settings call for, and what feeds each data object."""
 
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -19,6 +20,7 @@ class DataObject(NamedTuple):
     signals: tuple[tuple[str, str], ...] = ()  # each boolean's signal, and last that of `q`
     fixed: tuple[tuple[str, str], ...] = ()  # attributes that never change
     command: str = ""  # what operating it does
+    comes_last: bool = False  # in a data set, so that the members of a release keep their places
 
 
 class Node(NamedTuple):
@@ -45,9 +47,9 @@ def _object(shown: Shown) -> DataObject:
         return DataObject(shown.name, data_class, shown.reading)
     flags = [a.name for a in data_class.attributes if a.basic_type == "BOOLEAN"]
     signals = [(flag, shown.signal + _PARTS.get(flag, "")) for flag in flags]
-    return DataObject(
-        shown.name, data_class, ("signals", shown.direction), (*signals, ("q", shown.valid))
-    )
+    source = "signals", shown.direction
+    signals.append(("q", shown.valid))
+    return DataObject(shown.name, data_class, source, tuple(signals), comes_last=shown.comes_last)
 
 
 def _control(name: str, data_class: cdc.DataClass, command: str, *source: str) -> DataObject:
@@ -93,6 +95,11 @@ def protection_nodes(settings: Settings) -> Iterator[Node]:
         yield _node(node.name, node.description, *map(_object, node.objects))
 
 
+def _sv_reference(sv_id: str | None) -> str:
+    found = re.fullmatch(r"(\w+/LLN0)(?:\$MS\$|\.)(\w+)", sv_id or "", re.ASCII)
+    return ".".join(found.groups()) if found else ""
+
+
 def _supervision(settings: Settings) -> Iterator[Node]:
     for k, (name, stream) in enumerate(settings.streams.items(), 1):
         if end := settings.ends.get(name):
@@ -105,13 +112,20 @@ def _supervision(settings: Settings) -> Iterator[Node]:
             f"The {name} stream {stream.sv_id or ''}".strip(),
             DataObject("St", cdc.SPS, ("sound", name, "state")),
             DataObject("SimSt", cdc.SPS, ("simulated", name)),
+            # A stream is known by its svID, which need not name its control block.
+            DataObject("SvCBRef", cdc.ORG, fixed=(("setSrcRef", _sv_reference(stream.sv_id)),)),
         )
-    for k, (name, signal) in enumerate(settings.goose_inputs.items(), 1):
-        reference = signal.gocb_ref.replace("$GO$", ".")
+    inputs = settings.goose_inputs
+    for k, (name, signal) in enumerate(inputs.items(), 1):
+        first, *_ = sharing = [
+            n for n, other in inputs.items() if other.gocb_ref == signal.gocb_ref
+        ]
+        # Clients know a node for each input, so those after the first stay, and name no block.
+        reference = signal.gocb_ref.replace("$GO$", ".") if name == first else ""
         yield _node(
             f"LGOS{k}",
-            f"The {name} input",
-            DataObject("St", cdc.SPS, ("sound", "inputs", name)),
+            f"The GOOSE for {' and '.join(sharing)}" if reference else f"Spare; it follows {first}",
+            DataObject("St", cdc.SPS, ("subscribed", *sharing)),
             DataObject("GoCBRef", cdc.ORG, fixed=(("setSrcRef", reference),)),
         )
 
@@ -119,7 +133,10 @@ def _supervision(settings: Settings) -> Iterator[Node]:
 def logical_nodes(settings: Settings) -> list[Node]:
     nodes = [*_device(settings), *protection_nodes(settings), *_supervision(settings)]
     if settings.line:
-        nodes.append(_node("RFLO1", "Fault locator", DataObject("FltDiskm", cdc.MV, ("distance",))))
+        per_km = str(complex(settings.line.r1_ohm_per_km, settings.line.x1_ohm_per_km))
+        distance = DataObject("FltDiskm", cdc.MV, ("distance",))
+        impedance = DataObject("FltZ", cdc.CMV_POLAR, ("impedance", per_km))
+        nodes.append(_node("RFLO1", "Fault locator", distance, impedance))
     if settings.recorder:
         nodes.append(
             _node(

@@ -1,4 +1,4 @@
-"""The relay as a CID file of Edition 2 (schema 2007B4)."""
+"""The relay as a CID file of Edition 2.1 (schema 2007B4), or of Edition 2.0 (2007B)."""
 
 from lxml import etree
 
@@ -67,7 +67,13 @@ def _add_services(ied: Element, settings: Settings) -> None:
     longest = max(map(len, sets.values()))
     add(services, "ConfDataSet", max=len(sets), maxAttributes=longest, modify=False)
     add(services, "GOOSE", max=1)
-    add(services, "ClientServices", goose=True, sv=True)
+    add(services, "GSESettings")
+    blocks = len({signal.gocb_ref for signal in settings.goose_inputs.values()})
+    streams = len(settings.streams)
+    add(services, "ClientServices", goose=True, sv=True, maxGOOSE=blocks, maxSMV=streams)
+    add(services, "SupSubscription", maxGo=len(settings.goose_inputs), maxSv=streams)
+    if len(settings.network.goose_interfaces) > 1:
+        add(services, "RedProt", prp=True)
 
 
 def _add_values(parent: Element, node: Node) -> None:
@@ -143,7 +149,18 @@ def _fill_lln0(lln0: Element, node: Node, settings: Settings) -> None:
     )
 
 
-def cid(settings: Settings, address: str | None = None) -> bytes:
+def _to_edition_2_0(root: Element) -> None:
+    """Takes out what came with 2007B4."""
+    for element in root.iter():
+        if service := element.get("pServT"):
+            element.set("serviceType", service)
+        for name in "release", "originalSclRelease", "pServT", "pLN", "pDO":
+            element.attrib.pop(name, "")
+        if element.get("name") == "ldNs" and len(element):
+            element[0].text = "IEC 61850-7-4:2007A"
+
+
+def cid(settings: Settings, address: str | None = None, edition_2_0: bool = False) -> bytes:
     """`address` is the one at which clients reach the MMS server, if not mms.address."""
     name, nodes = settings.ied.name, logical_nodes(settings)
     if not address and settings.mms and settings.mms.address != "0.0.0.0":
@@ -176,4 +193,6 @@ def cid(settings: Settings, address: str | None = None) -> bytes:
         )
         _add_values(element, node) if node.instance else _fill_lln0(element, node, settings)
     add_templates(root, name, nodes)
+    if edition_2_0:
+        _to_edition_2_0(root)
     return etree.tostring(root, xml_declaration=True, encoding="UTF-8", pretty_print=True)

@@ -25,7 +25,8 @@ class Shown(NamedTuple):
     signal: str = ""
     valid: str = ""  # the signal that says whether its quality is good
     direction: Literal["unknown", "forward", "backward"] = "unknown"  # of an ACD that is set
-    reading: tuple[str, ...] = ("unknown",)  # without a signal: what MMS takes from the status
+    reading: tuple[str, ...] = ("never",)  # without a signal: what MMS takes from the status
+    comes_last: bool = False  # in the reports' data set
 
 
 class LogicalNode(NamedTuple):
@@ -55,7 +56,7 @@ class Element:
     phases = "ABC"  # with N if it also operates on the residual
     role: Literal["trips", "advises", "obeys"] = "trips"  # see `enum role`
     is_main = False  # backups may be set to wait until it is blocked
-    is_timed = False  # it starts before it operates, and does not tell when
+    is_timed = False  # it starts before it operates, and has a signal `start` for that
     # Its own signals that are recorded, with their channels' names. None records them all.
     channels: ClassVar[Mapping[str, str] | None] = None
     evidence: tuple[str, ...] = ()  # the signals that `fields` is given
@@ -84,10 +85,11 @@ class Element:
         return Shown(name, cdc, f"{self.name}.{signal}", f"{self.name}.valid")
 
     def objects(self) -> tuple[Shown, ...]:
+        start = "start" if self.is_timed else "op"
         return (
             self.shown("Op", "ACT_PHASES", "op"),
             Shown("Blk", "SPS", reading=("blocked", self.name)),
-            Shown("Str", "ACD") if self.is_timed else self.shown("Str", "ACD", "op"),
+            self.shown("Str", "ACD", start)._replace(comes_last=self.is_timed),
         )
 
     def nodes(self) -> Iterator[LogicalNode]:

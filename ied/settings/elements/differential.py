@@ -69,7 +69,7 @@ class LineDifferential(Element):
     def _charging(self) -> dict[str, float]:
         given_a, line = self.table.charging_a, self.settings.line
         if not line:
-            most_a = _CHARGING_MAX_A if given_a is None else 0
+            most_a: float = _CHARGING_MAX_A if given_a is None else 0
             return {"charging_a": given_a or 0, "charging_max_a": most_a, "rated_v": 0}
         rated_v = line.voltage_kv * 1e3 / math.sqrt(3)
         line_a, cable_a = (

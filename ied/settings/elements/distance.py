@@ -23,7 +23,7 @@ _SWING_PLACE = 55  # clients' data sets have RPSB1 after the overcurrent nodes
 
 class Mho(Element):
     name, description, node, is_timed = "21", "Mho distance", "PDIS2", True
-    channels: ClassVar = {"swing": "21 SWING"}
+    channels: ClassVar = {"swing": "21 SWING", "start": "21 START"}
     evidence = tuple(f"zone.{zone}" for zone in _ZONES)
     states = ("swing",)
 

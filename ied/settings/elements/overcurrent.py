@@ -1,7 +1,7 @@
 """50 and 51, on the phases and on the residual."""
 
 import math
-from typing import TYPE_CHECKING, Annotated, Self
+from typing import TYPE_CHECKING, Annotated, ClassVar, Self
 
 from pydantic import model_validator
 
@@ -45,6 +45,7 @@ class Instantaneous(Element):
 class InverseTime(Element):
     name, description, node, phases = "51", "Time overcurrent", "PTOC1", "ABCN"
     is_timed = True
+    channels: ClassVar = {"start": "51 START"}
 
     def parameters(self, rate_hz: int) -> Parameters:
         found: dict[str, float] = {}

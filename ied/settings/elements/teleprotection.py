@@ -50,7 +50,8 @@ class Teleprotection(ElementTable):
             Shown("TxPrm", "ACT", "POTT.permit", "TD32.valid"),
             Shown("TxTr", "ACT", "transfer", "transfer.valid"),
         )
-        yield first._replace(objects=(first.objects if self.permissive else ()) + sending)
+        idle = (Shown("Op", "ACT_PHASES"),)  # the standard wants it in every PSCH
+        yield first._replace(objects=(first.objects if self.permissive else idle) + sending)
         if self.transfer_trip:
             yield from TransferTrip(self, settings).nodes()
 
