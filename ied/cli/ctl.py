@@ -46,10 +46,13 @@ def _show_status(s: dict[str, Any]) -> None:
         if s.get(key):
             say(f"{key.title()}: " + ", ".join(f"{name} {state}" for name, state in s[key].items()))
     if found := s.get("differential"):
+        charging = (
+            f"; {found['charging_a']:.0f} A allowed for charging" if found["charging_a"] else ""
+        )
         raised = f"; restraint raised: {found['raised']}" if found["raised"] else ""
         say(
             f"87L pickup: {found['pickup_in_force_a']:.0f} A RMS in force, "
-            f"{found['pickup_set_a']:.0f} A set{raised}"
+            f"{found['pickup_set_a']:.0f} A set{charging}{raised}"
         )
     say("Response, µs: " + ", ".join(f"{k} {cell(us, 0)}" for k, us in s["response_us"].items()))
     counts = "deadline_misses", "kernel_drops", "samples_lost", "events_lost"

@@ -144,7 +144,7 @@ def render(found: Findings, tables: Tables, path: Path | None = None) -> str:
     if "remote" in tables:
         measured_a = _charging_a(tables, path) if path else None
         line = (
-            f"charging_a = {measured_a:.0f}  # a quarter more than the line drew in this file"
+            f"charging_a = {measured_a:.0f}  # 1.25 times what it drew; add what reactors cancel"
             if measured_a
             else "charging_a = 0  # right for a test set; for a line, the most that it draws, RMS"
         )

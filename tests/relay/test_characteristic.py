@@ -139,6 +139,29 @@ def test_an_overhead_lines_susceptance_for_a_cable(wait_s):
     assert [0 <= t["time_s"] - wait_s - 0.3 < 0.005 for t in named(events, "trip")] == [True]
 
 
+def test_what_it_learned_from_a_reversed_ct_goes_once_that_is_mended():
+    fault = balanced(2 * PICKUP_A) * ONLY_A
+    local, remote = held((0.6, LOAD), (0.1, LOAD + fault)), held((0.3, LOAD), (0.4, -LOAD))
+    events = ied.replay(relay(), inject(IA=local, IAR=remote))
+    assert [e["reduced"] for e in named(events, "sensitivity")] == [True, False]
+    assert [0.6 < trip["time_s"] < 0.62 for trip in named(events, "trip")] == [True]
+
+
+@pytest.mark.parametrize("faulted", [[1, 0, 0], [1, 1, 1]])
+def test_a_start_during_an_external_fault(faulted):
+    charging, through = balanced(400, 90), balanced(5000, -80) * faulted
+    local = held((0.15, through + charging * (1 - 0.8 * np.array(faulted))), (0.4, LOAD + charging))
+    assert first_trip(relay(), IA=local, IAR=held((0.15, -through), (0.4, -LOAD))) is None
+
+
+@pytest.mark.parametrize("fault", [balanced(600, -80), balanced(300)])
+def test_closing_onto_a_balanced_fault_is_not_blamed_on_the_line_data(fault):
+    line, volts = LINE | {"b1_us_per_km": 82}, held((0.1, 0), (0.3, VOLTS))
+    local = held((0.1, 0), (0.3, balanced(219, 90) + fault))
+    events = ied.replay(relay(line=line), inject(IA=local, IAR=NOTHING, VA=volts, VAR=volts))
+    assert named(events, "trip") and not named(events, "fallback")
+
+
 def test_an_external_earth_fault_in_an_unearthed_network():
     cable = LINE | {"b1_us_per_km": 60, "b0_us_per_km": 60}
     volts = held((0.2, VOLTS), (0.5, VOLTS - VOLTS[0]))

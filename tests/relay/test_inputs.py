@@ -3,7 +3,7 @@
 import pytest
 
 from ied.formats.capture import read_frames
-from tests.support.bus import MS, Run, goose_frame, make_settings, tlv
+from tests.support.bus import MS, Run, goose_frame, make_settings, tlv, trips_only_as_a_test
 from tests.support.files import sample, tshark
 
 ON, OFF = [tlv(0x83, b"\xff")], [tlv(0x83, b"\0")]
@@ -49,10 +49,10 @@ def test_a_transfer_trip_that_was_only_a_test_does_not_outlast_it(mark):
     run.engine.set_simulation(False)
     run.engine.set_mode("on")
     run.feed([(50 * MS, goose_frame(OFF, 1, ref="ELSE"))])
-    assert run.named("operate") and run.trips_s == []
+    assert run.named("operate") and trips_only_as_a_test(run)
     assert run.named("goose_input")[-1]["state"] == mark
     run.feed([(60 * MS, goose_frame([*ON, quality(0)], 2))])
-    assert len(run.trips_s) == 1
+    assert len(run.trips_s) == 2 and not trips_only_as_a_test(run)
 
 
 def test_counters_roll_over_to_one():

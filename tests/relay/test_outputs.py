@@ -13,6 +13,7 @@ from tests.support.bus import (
     in_both_modes,
     make_settings,
     streams,
+    trips_only_as_a_test,
     without,
 )
 from tests.support.files import tshark
@@ -110,7 +111,8 @@ def test_a_test_fault_does_not_trip_for_real_when_the_mode_changes(mode):
     run.feed(frames_of(during(local, 0, 0.101), during(remote, 0, 0.101)))
     run.engine.set_mode("on")
     run.feed(frames_of(during(local, 0.101), during(remote, 0.101)))
-    assert run.named("operate") and run.named("mode")[0]["mode"] == "on" and run.trips_s == []
+    assert run.named("operate") and run.named("mode")[0]["mode"] == "on"
+    assert trips_only_as_a_test(run)
 
 
 @pytest.mark.parametrize("mark", ["test", "simulated"])
@@ -135,7 +137,7 @@ def test_samples_that_wait_for_their_partners_do_not_outlast_the_test(mark, mode
     run.engine.set_simulation(False)
     run.engine.set_mode("on")
     run.feed([frame for frame in frames if frame[0] >= 101 * MS])
-    assert run.named("operate") and run.trips_s == [] and run.blocks[0] == mark
+    assert run.named("operate") and trips_only_as_a_test(run) and run.blocks[0] == mark
 
 
 def simulated(*ends):

@@ -240,3 +240,8 @@ class Run:
     def assert_trips_only_for(self, fault_s, within_s=0.005):
         assert len(self.trips_s) == 1, self.events
         assert fault_s <= self.trips_s[0] <= fault_s + within_s, self.events
+
+
+def trips_only_as_a_test(run):
+    """Each GOOSE with the trip set has the test bit in that trip's quality."""
+    return all(int.from_bytes(f.members[4][1][1:]) & 0x10 for _, f in run.goose if f.is_set(1))

@@ -112,12 +112,13 @@ class LineDifferential(Element):
     def status(self, reading: Callable[[str], float]) -> Event:
         """While it is blocked, nothing but its settings is in force."""
         pickup_a, charging_a = reading("pickup_a"), reading("charging_a")
-        known = math.isfinite(pickup_a)
+        known = math.isfinite(pickup_a) and self.is_secure
         return {
             "differential": {
                 "pickup_set_a": round(self.pickup_rms_a, 1),
                 "pickup_in_force_a": round(pickup_a if known else self.pickup_rms_a, 1),
-                "charging_a": round(charging_a, 1) if known and self.is_secure else None,
+                "charging_a": round(charging_a, 1) if known else None,
+                "difference_to_trip_a": round(self.pickup_rms_a + charging_a, 1) if known else None,
                 "raised": next((s for s in words.RAISED if reading(f"raised.{s}")), None),
             }
         }

@@ -64,7 +64,8 @@ def sensitivity(raised: bool, in_force_a: float, set_a: float, settings: "Settin
     cure = (
         "correct line.b1_us_per_km, and give it every end's voltages"
         if settings.line
-        else "set differential.charging_a, which is 0 for a test set, or give it [line]"
+        else "set differential.charging_a, which is 0 for a test set, or give it [line]; "
+        "if the line draws no such current, check the CTs' polarity and ratios"
     )
     return "sensitivity", "warning", fields | {"message": message, "cure": cure}
 

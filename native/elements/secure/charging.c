@@ -54,8 +54,12 @@ quad charging_subtracted(const struct charging *h, const struct differential_con
                          const struct cycle_values *v, const struct supervisor *s)
 {
     quad operate_a = less_by_size(h, c, v, s);
-    if (!s->state && quad_bits(charging_by_voltage(h)))
-        operate_a = quad_pick(h->has_voltage, less_by_voltage(h, c, v), operate_a);
+    if (!s->state && quad_bits(h->has_voltage)) {
+        const quad_mask is_large =
+            h->has_voltage & (v->difference_a > beyond_any_vt_error_a(h->learning, c));
+        operate_a =
+            quad_pick(charging_by_voltage(h) | is_large, less_by_voltage(h, c, v), operate_a);
+    }
     return quad_max(operate_a, quad_of(0));
 }
 

@@ -49,8 +49,8 @@ static const float CHANGE_MIN = 0.5f;
 static const float DRIFT_SHARE = 0.25f;
 /* Pickups. However long it flows, less DC cannot leave a difference above the residual's pickup. */
 static const float DC_MIN = 0.25f;
-/* pu of the CT's rating. A phase that carries less at every end is dead. */
-static const float DEAD_PU = 0.004f;
+/* pu of the CT's rating. A phase that carries less at every end is dead; hum is less. */
+static const float DEAD_PU = 0.01f;
 /* Cycles for which the restraint stays raised: one to fill the window, two for a VT to settle. */
 static const float RAISED_CYCLES = 3;
 /* Cycles after energising, by when all poles have closed and the worst ringing is over. */

@@ -75,6 +75,15 @@ static quad through_a(const struct line_window *w)
                                             quad_abs(now->difference_a) / 2);
 }
 
+/* A line that is seen to draw more than it should may hold more charge too. */
+static quad line_charging_a(const struct fast_stage *f, const struct differential_config *c,
+                            const struct supervisor *s, const struct charging *h)
+{
+    const float unknown_a = h->learning->data == DATA_FIT ? 0 : c->charging_max_a;
+    const quad known_a = quad_max(quad_of(charging_limit_a(h, c)), f->run.standing_a);
+    return quad_max(known_a, quad_pick(quad_from_bits(s->dead), quad_of(unknown_a), ZERO));
+}
+
 struct balance fast_step(struct fast_stage *f, const struct differential_config *c,
                          const struct line_window *w, const struct supervisor *s,
                          const struct charging *h)
@@ -86,9 +95,7 @@ struct balance fast_step(struct fast_stage *f, const struct differential_config 
     if (!quad_bits(is_judged))
         return (struct balance){ZERO, quad_of(c->pickup_a)};
 
-    /* A line that is seen to draw more than it should may hold more charge too. */
-    const quad line_a = quad_max(quad_of(charging_limit_a(h, c)), f->run.standing_a);
-    const quad capacity_a = swing_pu(c, &w->now, s, h, new_a < 0) * line_a;
+    const quad capacity_a = swing_pu(c, &w->now, s, h, new_a < 0) * line_charging_a(f, c, s, h);
     const quad charge_a = quad_pick(new_a < 0, -f->charge_a, f->charge_a);
     const quad charging_a = size_a * capacity_a / quad_max(charge_a, quad_of(QUAD_TINY));
     const quad coupling_a = COUPLING * (quad_top(quad_abs(w->now.increment_a)) - size_a);

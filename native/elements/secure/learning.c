@@ -13,6 +13,11 @@ quad beyond_capacitive(const struct differential_config *c, const struct cycle_v
         phasor_sub(v->difference, (struct phasor){charging_a * ahead.re, charging_a * ahead.im}));
 }
 
+float beyond_any_vt_error_a(const struct learning *l, const struct differential_config *c)
+{
+    return CHARGING_MARGIN * fmaxf(c->charging_a, l->learned_a) + CHANGE_MIN * c->pickup_a;
+}
+
 /* A gap has taken some of the charge with it. */
 void learning_restart(struct learning *l)
 {
@@ -24,6 +29,8 @@ void learning_restart(struct learning *l)
 static void check_line_data(struct learning *l, const struct differential_config *c,
                             const struct cycle_values *v)
 {
+    if (least_of(v->difference_a, PHASES_ABC) > beyond_any_vt_error_a(l, c))
+        return;
     const float errors_a = UNBALANCE * c->charging_a + NEGLIGIBLE * c->pickup_a +
                            CT_MISMATCH * quad_top(v->through_a)[0];
     const quad rest_a = beyond_capacitive(c, v, CHARGING_MARGIN * c->charging_a);
@@ -47,13 +54,22 @@ static bool is_closed_onto_fault(const struct learning *l, const struct differen
            quad_top(quad_abs(l->charge_a - l->earlier_charge_a))[0] < OFFSET_DECAYED * charge_a;
 }
 
+/* An external fault takes the voltage, and so the charging current, from the phases that feed it.
+ */
+static unsigned phases_at_full_voltage(const struct differential_config *c,
+                                       const struct cycle_values *v)
+{
+    const quad passing_a = v->through_a - v->difference_a / 2;
+    return PHASES_ABC & quad_bits(passing_a < least_of(passing_a, PHASES_ABC) + c->rated_a);
+}
+
 /* What every live phase draws. With one pole open, the other two carry current at both ends. */
 static float balanced_difference_a(const struct learning *l, const struct differential_config *c,
                                    const struct cycle_values *v, unsigned dead)
 {
-    const bool pole_is_open = l->line == LINE_STARTING && !(dead & (dead - 1)) &&
+    const bool pole_is_open = l->line == LINE_STARTING && __builtin_popcount(dead) == 1 &&
                               quad_top(2 * v->through_a - v->largest_a)[0] > DEAD_PU * c->rated_a;
-    return least_of(v->difference_a, pole_is_open ? ~dead : PHASES_ABC);
+    return least_of(v->difference_a, pole_is_open ? ~dead : phases_at_full_voltage(c, v));
 }
 
 /* To overrule [line] takes more: the current leads the voltage, or has been there all along. */
@@ -91,24 +107,48 @@ static void settle(struct learning *l, const struct differential_config *c,
     if (l->cycles < (l->line == LINE_STARTING ? 1 : SETTLING_CYCLES))
         return;
     const float balanced_a = balanced_difference_a(l, c, v, dead);
-    if (l->data != DATA_FIT && is_charging(l, c, v, balanced_a, has_voltages))
-        l->learned_a = fmaxf(balanced_a, l->ringing_a);
+    if (l->data != DATA_FIT)
+        l->learned_a =
+            is_charging(l, c, v, balanced_a, has_voltages) ? fmaxf(balanced_a, l->ringing_a) : 0;
+    l->through_a = quad_top(v->through_a)[0];
     l->line = LINE_LIVE;
 }
 
-/* No line doubles its charging current, so this was the foot of a ramp. */
-static bool was_misled(const struct learning *l, const struct cycle_values *v)
+static void settle_again(struct learning *l)
 {
-    return least_of(v->difference_a, PHASES_ABC) > CHARGING_MARGIN * OVERVOLTAGE * l->learned_a;
+    *l = (struct learning){LINE_SETTLING, l->data, .learned_a = l->learned_a};
+}
+
+/* What it learned may turn out to have been the foot of a ramp, or a wiring fault since mended. */
+static void reconsider(struct learning *l, const struct differential_config *c,
+                       const struct cycle_values *v)
+{
+    const float most_a = quad_top(v->difference_a)[0];
+    if (l->learned_a < DC_MIN * c->pickup_a &&
+        least_of(v->difference_a, PHASES_ABC) > 2 * l->learned_a)
+        l->learned_a = 0;
+    /* A three-phase fault outside takes the charging current away too, but brings its own. */
+    const bool is_gone = most_a < UNBALANCE * l->learned_a &&
+                         quad_top(v->through_a)[0] < CHARGING_MARGIN * l->through_a;
+    l->gone_for = is_gone ? l->gone_for + 1 / c->cycle : 0;
+    if (l->gone_for > SETTLING_CYCLES)
+        l->learned_a = most_a;
 }
 
 static void watch_live_line(struct learning *l, const struct differential_config *c,
-                            const struct cycle_values *v, bool has_voltages)
+                            const struct cycle_values *v, const struct supervisor *s,
+                            bool has_voltages)
 {
-    if (was_misled(l, v))
-        l->learned_a = 0;
-    if (l->data != DATA_FIT && has_voltages)
-        check_line_data(l, c, v);
+    /* It may have learned during an external fault, whose end brings the voltage back. */
+    const bool fault_has_gone =
+        l->through_a > c->rated_a && quad_top(v->through_a)[0] < l->through_a / 2;
+    if (l->data != DATA_FIT && !s->operated && (fault_has_gone || l->dead & ~s->dead)) {
+        settle_again(l);
+    } else if (!s->state && !s->dead && !s->operated) {
+        reconsider(l, c, v);
+        if (l->data != DATA_FIT && has_voltages)
+            check_line_data(l, c, v);
+    }
 }
 
 void learning_step(struct learning *l, const struct differential_config *c,
@@ -122,6 +162,7 @@ void learning_step(struct learning *l, const struct differential_config *c,
         l->line = LINE_SETTLING;
     else if (l->line != LINE_LIVE)
         settle(l, c, v, s->dead, has_voltages);
-    else if (!s->state && !s->dead && !s->operated)
-        watch_live_line(l, c, v, has_voltages);
+    else
+        watch_live_line(l, c, v, s, has_voltages);
+    l->dead = s->dead;
 }

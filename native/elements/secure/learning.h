@@ -1,6 +1,6 @@
 /*
- * Measures the charging current once each time that the line comes alive, and checks [line] against
- * it. It learns nothing later, so no fault can creep in as charging current.
+ * Measures the charging current when the line or one of its poles comes alive, and checks [line]
+ * against it. The measurement never rises later, so no fault can creep in as charging current.
  */
 #pragma once
 #include "elements/secure/state.h"
@@ -15,6 +15,9 @@ struct learning {
     enum { DATA_UNCHECKED, DATA_FIT, DATA_MISFIT } data; /* of [line] */
     float cycles;                                        /* STARTING or SETTLING */
     float learned_a;
+    float through_a; /* the largest phase's, when it learned */
+    float gone_for;  /* cycles for which the line has drawn next to nothing of that */
+    unsigned dead;   /* the phases that were, on the last sample */
     /* While SETTLING: */
     float ringing_a;                 /* the most that all phases drew in its last cycle */
     quad charge_a, earlier_charge_a; /* of the offset, in ampere radians; and a cycle before */
@@ -37,3 +40,7 @@ static inline bool learning_is_due(const struct learning *l, const struct differ
  */
 quad beyond_capacitive(const struct differential_config *config, const struct cycle_values *cycle,
                        float most_a);
+
+/* A wrong VT only turns the charging current, so a larger difference is no doing of its. */
+float beyond_any_vt_error_a(const struct learning *learning,
+                            const struct differential_config *config);

@@ -22,8 +22,10 @@ struct steady_terms steady_terms(const struct differential_config *c, const stru
     t.noise_a[3] = v->distortion_a[3]; /* a fault that only the residual sees has no offset */
     /* The errors of the phases' CTs reach the residual even where it has no through current. */
     t.naming_a = fmaxf(c->residual_pickup_a, CT_MISMATCH * quad_top(v->through_a)[0]);
+    /* An open phase may resonate with its reactors, and upset the others' charging current. */
+    const bool pole_is_open = __builtin_popcount(s->dead) == 1 && charging_limit_a(charging, c);
     t.characteristic_a[3] = fmaxf(fmaxf(t.characteristic_a[3], t.naming_a),
-                                  s->state ? quad_top(t.characteristic_a)[0] : 0);
+                                  s->state || pole_is_open ? quad_top(t.characteristic_a)[0] : 0);
     return t;
 }
 
