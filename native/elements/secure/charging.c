@@ -28,16 +28,16 @@ static quad less_by_size(const struct charging *h, const struct differential_con
                          const struct cycle_values *v, const struct supervisor *s)
 {
     quad share = quad_of(s->state && !learning_is_due(h->learning, c) ? OVERVOLTAGE : 1);
-    if (c->has_voltages) {
-        const quad voltage_pu = v->voltage_v / c->rated_v;
-        /* An unearthed network has three times the voltage in its residual during a fault. */
-        const float residual = fmaxf(share[3], voltage_pu[3]);
-        /* Once the fault is certain, a low voltage is believed, and helps to name its phase. */
-        if (s->operated && !h->voltage_use)
-            share *= quad_min(voltage_pu / UNDERVOLTAGE, quad_of(1));
-        share[3] = residual;
-    }
-    return v->difference_a - share * charging_limit_a(h, c);
+    const float limit_a = charging_limit_a(h, c), residual_share = share[3];
+    /* Once the fault is certain, a low voltage is believed, and helps to name its phase. */
+    if (c->has_voltages && s->operated && !h->voltage_use)
+        share *= quad_min(v->voltage_v / (UNDERVOLTAGE * c->rated_v), quad_of(1));
+    share[3] = residual_share;
+    quad rest_a = v->difference_a - share * limit_a;
+    /* An unearthed network has three times the voltage in its residual during a fault. */
+    if (c->has_voltages && v->voltage_v[3] > c->rated_v)
+        rest_a[3] = fminf(rest_a[3], beyond_capacitive(c, v, limit_a)[3]);
+    return rest_a;
 }
 
 /* The phases are coupled, so the residual's voltage drives current in each, at no known angle. */

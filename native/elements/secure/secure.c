@@ -133,7 +133,7 @@ static void describe(struct secure *s, const struct finding *published, bool was
     f->open_ct = s->open_ct.alarm;
     f->charging_a = charging_known_a(&s->charging, c);
     f->pickup_a = c->pickup_a;
-    if (s->latches->learning.data != DATA_FIT)
+    if (!c->has_voltages || f->voltage_use)
         f->pickup_a += f->charging_a - charging_as_set_a(c);
     f->is_desensitised = f->pickup_a > (1 + NEGLIGIBLE) * c->pickup_a;
     const struct comparison now = {f->ready ? published->phases : 0,

@@ -16,28 +16,31 @@ quad saturation_peak_a(const struct supervisor *s)
 
 /*
  * A saturated CT shows no sine, unless an offset has silenced it. And it can swallow no more than
- * the other CTs show to pass through it, so a fault is inside if only the larger end is distorted.
+ * the other CTs show to pass through it, charging current included. So a fault is inside
+ * if only the larger end is distorted, or if both feed it.
  */
-static quad worst_ct_a(const struct differential_config *c, const struct cycle_values *v)
+static quad worst_ct_a(const struct differential_config *c, const struct cycle_values *v,
+                       quad charging_a)
 {
     const quad by_offset_a = SATURATION_PER_OFFSET * quad_abs(v->offset_a);
     quad all_a = {0}, worst_a = {0};
     for (unsigned k = 0; k < c->cts; k++)
         all_a += v->ct_rms_a[k];
     for (unsigned k = 0; k < c->cts; k++)
-        worst_a = quad_max(worst_a,
-                           quad_min(SATURATION_PER_DISTORTION * v->ct_harmonics_a[k] + by_offset_a,
-                                    SATURATION_PER_CURRENT * (all_a - v->ct_rms_a[k])));
+        worst_a = quad_max(
+            worst_a, quad_min(SATURATION_PER_DISTORTION * v->ct_harmonics_a[k] + by_offset_a,
+                              SATURATION_PER_CURRENT * (all_a - v->ct_rms_a[k]) - charging_a));
     return worst_a;
 }
 
 quad saturation_error_a(const struct supervisor *s, const struct differential_config *c,
-                        const struct cycle_values *v)
+                        const struct cycle_values *v, quad charging_a)
 {
     if (!s->state)
         return quad_of(0);
-    quad error_a = quad_min(quad_min(SATURATION_PER_DISTORTION * v->distortion_a, worst_ct_a(c, v)),
-                            saturation_peak_a(s));
+    quad error_a = quad_min(
+        quad_min(SATURATION_PER_DISTORTION * v->distortion_a, worst_ct_a(c, v, charging_a)),
+        saturation_peak_a(s));
     /* The residual adds up the errors of three phases, whose distortion may cancel in it. */
     error_a[3] = error_a[0] + error_a[1] + error_a[2];
     return error_a;
@@ -46,8 +49,10 @@ quad saturation_error_a(const struct supervisor *s, const struct differential_co
 static void follow_peaks(struct supervisor *s, const struct differential_config *c,
                          const struct line_window *w)
 {
-    s->outflow_peak_a = quad_envelope(s->outflow_peak_a, w->now.outflow_a,
-                                      1 - 1 / (OUTFLOW_MEMORY_CYCLES * c->cycle));
+    /* Against the load, a fault's current shows in the increment long before it shows itself. */
+    const quad outflow_a = quad_max(w->now.outflow_a, w->now.outflow_increment_a);
+    s->outflow_peak_a =
+        quad_envelope(s->outflow_peak_a, outflow_a, 1 - 1 / (OUTFLOW_MEMORY_CYCLES * c->cycle));
     /* What passed through during a gap is not known, so any of the current may have. */
     if (w->age == w->oscillator.cycle)
         s->outflow_peak_a = quad_max(s->outflow_peak_a, w->cycle.largest_a);

@@ -28,6 +28,8 @@ void supervisor_step(struct supervisor *supervisor, const struct differential_co
 /* The most that a saturated CT can add to one sample of the difference. 0 in NORMAL. */
 quad saturation_peak_a(const struct supervisor *supervisor);
 
-/* The most that it can add to the fundamental. 0 in NORMAL. */
+/* The most that it can add to the fundamental, once `charging_a` has been taken off that. 0 in
+ * NORMAL. */
 quad saturation_error_a(const struct supervisor *supervisor,
-                        const struct differential_config *config, const struct cycle_values *cycle);
+                        const struct differential_config *config, const struct cycle_values *cycle,
+                        quad charging_a);

@@ -15,10 +15,12 @@ static quad through_a(const struct differential_config *c, const struct cycle_va
 struct steady_terms steady_terms(const struct differential_config *c, const struct cycle_values *v,
                                  const struct supervisor *s, const struct charging *charging)
 {
-    struct steady_terms t = {.operate_a = charging_subtracted(charging, c, v, s),
+    const quad operate_a = charging_subtracted(charging, c, v, s);
+    struct steady_terms t = {.operate_a = operate_a,
                              .characteristic_a = characteristic(c, through_a(c, v, s->state)),
                              .noise_a = v->harmonics_a,
-                             .saturation_a = saturation_error_a(s, c, v)};
+                             .saturation_a =
+                                 saturation_error_a(s, c, v, v->difference_a - operate_a)};
     t.noise_a[3] = v->distortion_a[3]; /* a fault that only the residual sees has no offset */
     /* The errors of the phases' CTs reach the residual even where it has no through current. */
     t.naming_a = fmaxf(c->residual_pickup_a, CT_MISMATCH * quad_top(v->through_a)[0]);
