@@ -7,6 +7,11 @@ static const double OFFSET_MAX_NS = 200e3;
 enum { ARRIVALS_MIN = 4, WATCH_CYCLES = 2 };
 enum { SYNCH_NONE = 0, SYNCH_LOCAL = 1, SYNCH_GLOBAL = 2 }; /* smpSynch; higher ones name a clock */
 
+static float radians(const struct alignment *a, double ns)
+{
+    return (float)(2 * M_PI * ns / (a->config.cycle * a->config.period_ns));
+}
+
 void alignment_forget(struct alignment *a)
 {
     *a = (struct alignment){.config = a->config};
@@ -47,6 +52,9 @@ static void trust_early(struct alignment *a)
 static void verify(struct alignment *a, enum cause cause)
 {
     trust_early(a);
+    /* If that shift was a new route, the old distance would now mean a wrong clock. */
+    if (a->state == SHIFTED && !a->suspected)
+        a->suspected = radians(a, a->shift_ns);
     if (a->trusted.count && a->state != MISALIGNED) {
         a->state = VERIFYING;
         a->cause = cause;
@@ -101,11 +109,6 @@ static bool same_distance(struct alignment *a)
     return fabs(a->shift_ns) < OFFSET_MAX_NS + uncertainty_ns(&a->trusted, count);
 }
 
-static float radians(const struct alignment *a, double ns)
-{
-    return (float)(2 * M_PI * ns / (a->config.cycle * a->config.period_ns));
-}
-
 /*
  * A counter that jumps ahead by a sample or two looks like loss, but its frames come too soon. And
  * a queue that was emptying may have passed for the old distance.
@@ -157,7 +160,7 @@ static void trust(struct alignment *a, const struct angles *now)
     a->trusted = a->recent;
     a->trusted_named_clock = a->clock_is_named;
     a->trusted_angles = *now;
-    a->shift_ns = a->angles_shift_ns = a->shown = 0;
+    a->shift_ns = a->angles_shift_ns = a->suspected = 0;
 }
 
 /* The distance stays as it was first trusted, or a slow drift would carry it along. */
@@ -165,7 +168,7 @@ static void stay_aligned(struct alignment *a, const struct angles *now)
 {
     const double shift_ns = a->shift_ns;
     a->state = ALIGNED;
-    a->shown = 0;
+    a->suspected = 0;
     a->trusted = a->recent;
     a->trusted.floor_ns[END_REMOTE] -= shift_ns;
     a->trusted.sum_ns[END_REMOTE] -= shift_ns * a->trusted.count;
@@ -175,12 +178,12 @@ static void stay_aligned(struct alignment *a, const struct angles *now)
     }
 }
 
-/* An offset that the angle has shown stands until a steady cycle no longer shows it. */
+/* A suspected offset stands until a steady cycle does not show it. */
 static bool offset_stands(const struct alignment *a, const struct angles *now)
 {
-    return a->shown &&
-           (!now->is_steady || angle_explains(&a->config.angle, &a->trusted_angles, now, a->shown,
-                                              radians(a, OFFSET_MAX_NS)) == BY_CLOCK);
+    return a->suspected &&
+           (!now->is_steady || angle_explains(&a->config.angle, &a->trusted_angles, now,
+                                              a->suspected, radians(a, OFFSET_MAX_NS)) == BY_CLOCK);
 }
 
 /* A new route may make up for a wrong clock, so after a break the angle can still object. */
@@ -188,12 +191,13 @@ static void judge_same_distance(struct alignment *a, const struct angles *now)
 {
     const float turned = angle_turned(&a->trusted_angles, now);
     if (a->state >= VERIFYING && turned > radians(a, OFFSET_MAX_NS)) {
-        a->cause = a->state == MISALIGNED ? a->cause : CAUSE_CLOCK_OFFSET;
-        a->state = MISALIGNED;
-        a->shown = turned;
-    } else if (!offset_stands(a, now)) {
+        a->suspected = turned;
+    } else if (a->state < VERIFYING || !offset_stands(a, now)) {
         stay_aligned(a, now);
+        return;
     }
+    a->cause = a->state == MISALIGNED ? a->cause : CAUSE_CLOCK_OFFSET;
+    a->state = MISALIGNED;
 }
 
 static void judge_shift(struct alignment *a, const struct angles *now, double last_shift_ns)
@@ -205,8 +209,8 @@ static void judge_shift(struct alignment *a, const struct angles *now, double la
     /* It may be the trusted clock that was wrong. Putting that right brings the streams closer. */
     const bool is_corrected = fabs(distance_ns(&a->recent)) < fabs(distance_ns(&a->trusted)) &&
                               angle_is_natural(c, now, tolerance / 2);
-    if (by_angle == BY_CLOCK && !a->shown)
-        a->shown = radians(a, a->shift_ns);
+    if (by_angle == BY_CLOCK && !a->suspected)
+        a->suspected = radians(a, a->shift_ns);
     /* A cycle in which the distance moved shows mostly the old angle. */
     const bool is_whole =
         a->state == VERIFYING || fabs(a->shift_ns - last_shift_ns) < OFFSET_MAX_NS;

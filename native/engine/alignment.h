@@ -40,7 +40,7 @@ struct alignment {
     double last_late_ns[END_COUNT];
     struct arrivals recent, trusted; /* nothing is trusted while its count is 0 */
     double shift_ns;                 /* how far the distance has moved */
-    float shown; /* radians: the offset of the clocks that the angle has borne out, or 0 */
+    float suspected; /* radians: an offset of the clocks that the distance may hide; or 0 */
     struct angle_meter meter;
     struct angles trusted_angles;
     double angles_shift_ns; /* at which those were measured */
