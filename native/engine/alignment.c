@@ -5,6 +5,7 @@
 /* At 60 Hz this leaves a difference of 8 % of the through current, well inside the restraint. */
 static const double OFFSET_MAX_NS = 200e3;
 enum { ARRIVALS_MIN = 4, WATCH_CYCLES = 2 };
+enum { UNCLEAR_CYCLES = 15 };                               /* longer than a fault lasts */
 enum { SYNCH_NONE = 0, SYNCH_LOCAL = 1, SYNCH_GLOBAL = 2 }; /* smpSynch; higher ones name a clock */
 
 static float radians(const struct alignment *a, double ns)
@@ -160,7 +161,7 @@ static void trust(struct alignment *a, const struct angles *now)
     a->trusted = a->recent;
     a->trusted_named_clock = a->clock_is_named;
     a->trusted_angles = *now;
-    a->shift_ns = a->angles_shift_ns = a->suspected = 0;
+    a->shift_ns = a->angles_shift_ns = a->suspected = a->unclear_for = 0;
 }
 
 /* The distance stays as it was first trusted, or a slow drift would carry it along. */
@@ -168,7 +169,7 @@ static void stay_aligned(struct alignment *a, const struct angles *now)
 {
     const double shift_ns = a->shift_ns;
     a->state = ALIGNED;
-    a->suspected = 0;
+    a->suspected = a->unclear_for = 0;
     a->trusted = a->recent;
     a->trusted.floor_ns[END_REMOTE] -= shift_ns;
     a->trusted.sum_ns[END_REMOTE] -= shift_ns * a->trusted.count;
@@ -178,12 +179,15 @@ static void stay_aligned(struct alignment *a, const struct angles *now)
     }
 }
 
-/* A suspected offset stands until a steady cycle does not show it. */
-static bool offset_stands(const struct alignment *a, const struct angles *now)
+/* A suspected offset stands until the angle rules it out, or has long had nothing to say. */
+static bool offset_stands(struct alignment *a, const struct angles *now)
 {
-    return a->suspected &&
-           (!now->is_steady || angle_explains(&a->config.angle, &a->trusted_angles, now,
-                                              a->suspected, radians(a, OFFSET_MAX_NS)) == BY_CLOCK);
+    if (!a->suspected)
+        return false;
+    const enum explanation by_angle = angle_explains(&a->config.angle, &a->trusted_angles, now,
+                                                     a->suspected, radians(a, OFFSET_MAX_NS));
+    a->unclear_for = by_angle == BY_NOTHING ? a->unclear_for + 1 : 0;
+    return by_angle != BY_ROUTE && a->unclear_for < UNCLEAR_CYCLES;
 }
 
 /* A new route may make up for a wrong clock, so after a break the angle can still object. */

@@ -41,6 +41,7 @@ struct alignment {
     struct arrivals recent, trusted; /* nothing is trusted while its count is 0 */
     double shift_ns;                 /* how far the distance has moved */
     float suspected; /* radians: an offset of the clocks that the distance may hide; or 0 */
+    int unclear_for; /* cycles in which the angle said nothing of that */
     struct angle_meter meter;
     struct angles trusted_angles;
     double angles_shift_ns; /* at which those were measured */

@@ -62,9 +62,9 @@ struct phases_read {
     float impossible;  /* the value that no line can have */
 };
 
-static struct phases_read read_phases(struct span data, size_t needed,
-                                      const struct channels *channels, float limit, bool testing,
-                                      float values[PHASES])
+static inline struct phases_read read_phases(struct span data, size_t needed,
+                                             const struct channels *channels, float limit,
+                                             bool testing, float values[PHASES])
 {
     struct phases_read found = {.only_clipped = true};
     if (!needed)
