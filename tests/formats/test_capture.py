@@ -2,16 +2,19 @@ import gzip
 import random
 import struct
 import subprocess
+import tomllib
 import tracemalloc
 from collections import Counter
 from itertools import islice
 
+import numpy as np
 import pytest
 from scapy.utils import RawPcapReader
 
 import ied
 from ied.formats.capture import read_batches, read_frames, write_frames
 from ied.inspection.findings import inspect_file
+from ied.inspection.starter import starter_settings
 from tests.support.bus import during, frames_of, in_both_modes, make_settings, streams, without
 from tests.support.files import sample, tool, tshark
 
@@ -286,3 +289,44 @@ def test_samples_are_listed_as_tshark_lists_them(name):
                 [(sum(v * v for v in c) / len(c)) ** 0.5 for c in columns], abs=0.06
             )
     assert found.warnings == []
+
+
+@pytest.mark.parametrize("names", [("MU_L", "MU_L"), ("MU_R", "MU_L"), ("ONE", "OTHER")])
+def test_each_file_feeds_its_own_end_whatever_its_stream_is_called(tmp_path, names):
+    paths = []
+    for k, (samples, name) in enumerate(zip(streams(0.1, 0.0615), names, strict=True)):
+        for one in samples:
+            one.sv_id = name
+        paths.append(capture(tmp_path / f"{k}.pcap", samples))
+    assert trips_s(*paths) == [TRIP_S]
+    assert trips_s(*paths, settings=make_settings(local={}, remote={})) == [TRIP_S]
+
+
+def test_a_frame_with_no_destination_passes_the_filter_for_one(tmp_path):
+    cooked = [(EPOCH_NS + t, bytes(6) + frame[6:]) for t, frame in frames_of(*streams(0.1, 0.0615))]
+    write_frames(path := tmp_path / "cooked.pcap", cooked)
+    settings = make_settings(local__mac="01-0C-CD-04-00-01", remote__vlan_id=5)
+    assert trips_s(path, settings=settings) == [TRIP_S]
+
+
+def test_the_settings_are_believed_over_a_slow_pace_and_a_looped_counter(tmp_path):
+    frames = frames_of(*streams(0.2, 0.15, 4800, 60))
+    write_frames(slow := tmp_path / "slow.pcap", [(EPOCH_NS + t * 5 // 4, f) for t, f in frames])
+    looped = capture(tmp_path / "looped.pcap", *streams(0.6, 0.55, 4800, 60, modulus=960))
+    for path in slow, looped:
+        events = ied.replay(make_settings(4800, 60), path)
+        assert not any("own rate" in event.get("message", "") for event in events)
+    assert inspect_file(looped).of("sv_stream")[0]["sample_rate_hz"] == 4800
+
+
+@pytest.mark.parametrize("hz", [50, 60])
+def test_starter_settings_measure_the_frequency_and_the_charging_current(tmp_path, hz):
+    local, remote = streams(0.2, None, 4800, hz)
+    for one in local:
+        a, b, c = one.values[4:7]
+        one.values[:3] = np.add(one.values[:3], 0.015 * np.array([c - b, a - c, b - a]))
+    tables = tomllib.loads(
+        starter_settings(inspect_file(capture(tmp_path / "c.pcap", local, remote)))
+    )
+    assert tables["ied"]["frequency_hz"] == hz
+    assert tables["differential"]["charging_a"] == pytest.approx(1.25 * 330, abs=2)

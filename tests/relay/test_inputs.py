@@ -117,3 +117,62 @@ def test_a_real_publisher_is_followed_as_tshark_reads_it():
     )
     [first] = {row[0].split(",")[0] for row in tshark(path, "goose.boolean")}
     assert {e["value"] for e in run.named("goose_input")} - {None} == {first in ("1", "True")}
+
+
+def structure(*parts):
+    return tlv(0xA2, b"".join(parts))
+
+
+@pytest.mark.parametrize(
+    ("members", "member", "own"),
+    [
+        (lambda q: [*ON, q], 1, 2),
+        (lambda q: [structure(*ON, q, tlv(0x91, bytes(8)))], 1, 2),
+        (lambda q: [structure(*OFF, *ON, *OFF, q)], 2, 4),
+        (lambda q: [structure(q, *ON)], 2, 1),
+        (lambda q: [structure(structure(*ON), q)], 1, 2),
+        (lambda q: [structure(*OFF, quality(0)), structure(*ON, q)], 3, 4),
+        (lambda q: [*ON, *OFF, q], 1, None),
+        (lambda q: [*ON, structure(q, *OFF)], 1, None),
+    ],
+)
+def test_a_signals_own_quality_counts_and_the_event_says_which(members, member, own):
+    frames = [goose_frame(members(quality(q)), k) for k, q in enumerate((0, 0x4000, 0x10), 1)]
+    assert heard(*frames, member=member) == [True, *(["invalid", "test"] if own else [])]
+    signal = {"gocb_ref": "FAR/LLN0$GO$gcb", "member": member}
+    [event] = Run(make_settings(inputs__breaker_closed=signal), [(0, frames[0])]).named(
+        "goose_input"
+    )
+    assert (event["member"], event["quality_member"]) == (member, own)
+
+
+@pytest.mark.parametrize(
+    "changed",
+    [
+        [structure(*ON, *OFF, *OFF), *OFF],
+        [structure(*ON), structure(*OFF, *OFF)],
+        [structure(tlv(0x85, b"\1"), *OFF), *OFF],
+    ],
+)
+def test_a_change_of_shape_at_any_depth(changed):
+    first = goose_frame([structure(*OFF, *OFF), *OFF], 1)
+    assert heard(first, goose_frame(changed, 2)) == [False, "data_set"]
+
+
+@pytest.mark.parametrize("restarted_at", [160, 40])
+def test_a_restart_is_heard_with_any_clock_and_stale_frames_are_not(restarted_at):
+    life = [goose_frame(OFF, 1, k, t=restarted_at) for k in range(2)]
+    stale = [goose_frame(ON, 2, k, t=90) for k in range(2)]
+    frames = goose_frame(ON, 3, t=100), *life, *stale
+    assert heard(*frames) == [True, False]
+    assert heard(*frames, goose_frame(ON, 2, t=restarted_at)) == [True, False, True]
+
+
+def test_a_change_that_is_dated_too_early_waits_for_its_repeat():
+    first, early = goose_frame(OFF, 7, t=100), [goose_frame(ON, 8, k, t=90) for k in range(2)]
+    assert heard(first, early[0]) == [False] and heard(first, *early) == [False, True]
+
+
+def test_a_goose_that_comes_only_simulated_is_called_that():
+    frames = (goose_frame(ON, 1, k, simulated=True) for k in range(7))
+    assert heard(*frames, gap_ms=1000) == ["simulated"]
