@@ -18,7 +18,7 @@ _NEAR = 64  # counters this close are neighbours: loss, reordering or duplicates
 _PACE_TOLERANCE = 0.015  # the closest two usual rates are 4 % apart
 _WAVE_SAMPLES = 1536  # that are kept: five cycles at the highest rate
 _WAVE_TOLERANCE = 0.07  # of a frequency; 3 Hz, and well short of the step from 50 to 60
-_FLOAT_COUNTS = 9e8, 1.3e9  # between these lie the bits of a FLOAT32 from a millionth to 1e8
+_FLOAT_COUNTS = 5e8, 1.65e9  # between these lie the bits of a FLOAT32 from 1e-19 to 1e18
 _QUALITY_BITS = {"detail": 0x3FC, "substituted": 0x400, "test": 0x800, "operator_blocked": 0x1000}
 
 

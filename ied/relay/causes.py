@@ -65,7 +65,8 @@ STREAM: Words = {
         "check that both publishers are on one clock, or raise network.channel_delay_ms",
     ),
     "counter_jump": (
-        "one end's smpCnt jumped by {milliseconds:+.2f} ms, so equal counters are not one instant",
+        "after a gap, one end's frames have moved by {milliseconds:+.2f} ms against their smpCnt, "
+        "and nothing shows that this is only a new route; its counter may have jumped",
         "resynchronise that publisher; `ied ctl reset` takes the counters as they are",
     ),
     "clock_offset": (

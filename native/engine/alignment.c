@@ -5,7 +5,8 @@
 /* At 60 Hz this leaves a difference of 8 % of the through current, well inside the restraint. */
 static const double OFFSET_MAX_NS = 200e3;
 enum { ARRIVALS_MIN = 4, WATCH_CYCLES = 2 };
-enum { UNCLEAR_CYCLES = 15 };                               /* longer than a fault lasts */
+enum { UNCLEAR_CYCLES = 15 }; /* longer than a fault lasts */
+enum { FAULT_CYCLES = 4 };    /* longer than a CT stays wholly saturated */
 enum { SYNCH_NONE = 0, SYNCH_LOCAL = 1, SYNCH_GLOBAL = 2 }; /* smpSynch; higher ones name a clock */
 
 static float radians(const struct alignment *a, double ns)
@@ -54,14 +55,14 @@ static void verify(struct alignment *a, enum cause cause)
 {
     trust_early(a);
     /* If that shift was a new route, the old distance would now mean a wrong clock. */
-    if (a->state == SHIFTED && !a->suspected)
+    if ((a->state == SHIFTED || a->state == MEASURING) && !a->suspected)
         a->suspected = radians(a, a->shift_ns);
     if (a->trusted.count && a->state != MISALIGNED) {
         a->state = VERIFYING;
         a->cause = cause;
     }
     a->recent.count = 0;
-    a->watch = 0;
+    a->watch = a->fault_for = 0;
     a->meter = (struct angle_meter){0};
 }
 
@@ -130,17 +131,32 @@ static void watch_after_gap(struct alignment *a, const struct instant *instant,
             alignment_break(a);
 }
 
-/* A unit whose clock is set back may just wait. It goes on with the next counter, further on. */
-static bool has_waited(const struct alignment *a, const double late_ns[END_COUNT])
+/* A unit whose clock is set may wait, or hurry, and go on with the next counter. */
+static bool has_stepped(const struct alignment *a, const double late_ns[END_COUNT])
 {
     for (int end = 0; end < END_COUNT; end++) {
         const double waited_ns = late_ns[end] - a->last_late_ns[end];
-        if (waited_ns > OFFSET_MAX_NS &&
+        /* Jitter can pass for a wait, but never brings a frame sooner. */
+        const bool is_early = a->trusted.floor_ns[end] - late_ns[end] > OFFSET_MAX_NS;
+        if ((is_early || waited_ns > OFFSET_MAX_NS) &&
             angle_has_leapt(&a->meter, &a->config.angle, end, radians(a, OFFSET_MAX_NS),
-                            radians(a, 2 * waited_ns)))
+                            is_early ? (float)M_PI : radians(a, 2 * waited_ns)))
             return true;
     }
     return false;
+}
+
+static void measure_rising_current(struct alignment *a)
+{
+    if (a->state == SHIFTED && angle_is_rising(&a->meter, &a->config.angle, &a->last_angles)) {
+        a->state = MEASURING;
+        a->settling = (int)(fabs(a->shift_ns) / a->config.period_ns) + 2;
+    }
+    if (a->state == MEASURING && a->settling) {
+        a->settling--;
+        a->recent.count = 0;
+        a->meter = (struct angle_meter){0};
+    }
 }
 
 static void add_arrivals(struct alignment *a, const double late_ns[END_COUNT])
@@ -241,6 +257,10 @@ static void judge_cycle(struct alignment *a)
         judge_same_distance(a, &now);
     else
         judge_shift(a, &now, last_shift_ns);
+    const bool is_fault = !a->suspected && angle_shows_fault(&a->config.angle, &a->trusted_angles,
+                                                             &now, radians(a, a->shift_ns));
+    a->fault_for = is_fault ? a->fault_for + (a->fault_for < FAULT_CYCLES) : 0;
+    a->last_angles = now;
     if (was_doubted)
         a->watch = a->state == ALIGNED ? WATCH_CYCLES * a->config.cycle : 0;
     a->recent.count = 0;
@@ -269,14 +289,15 @@ enum cause alignment_check(struct alignment *a, const struct instant *instant, u
                                        (double)r->arrival_ns - due_ns};
     watch_after_gap(a, instant, late_ns);
     angle_add(&a->meter, &a->config.angle, l, r, !instant->missing);
-    if (a->state < VERIFYING && a->trusted.count && has_waited(a, late_ns)) {
+    if (a->state < VERIFYING && a->trusted.count && has_stepped(a, late_ns)) {
         verify(a, CAUSE_CLOCK_OFFSET);
         return CAUSE_SAMPLES_LOST;
     }
+    measure_rising_current(a);
     add_arrivals(a, late_ns);
     if (a->recent.count >= a->config.cycle)
         judge_cycle(a);
-    if (a->state == MISALIGNED)
+    if (a->state == MEASURING || (a->state == MISALIGNED && a->fault_for < FAULT_CYCLES))
         return a->cause;
     return a->state == VERIFYING && !same_distance(a) ? CAUSE_SAMPLES_LOST : CAUSE_NONE;
 }

@@ -13,7 +13,11 @@
  *        +--|--- a gap, or a jump ---> VERIFYING <+                                      |
  *           +-- all is as it was ------+   +---- a cycle has not shown that -------------+
  *
- * Samples pair in ALIGNED and SHIFTED, and in VERIFYING while their timing fits.
+ * A shift stays unexplained while no current flows. When one rises, SHIFTED gives way to MEASURING
+ * for a cycle, since through current that is paired wrongly would look like a fault.
+ *
+ * Samples pair in ALIGNED and SHIFTED, and in VERIFYING while their timing fits. In MISALIGNED they
+ * pair only if no angle has shown an offset, and a fault stands that no offset could explain.
  */
 #pragma once
 #include "engine/angle.h"
@@ -33,7 +37,7 @@ struct alignment_config {
 
 struct alignment {
     struct alignment_config config;
-    enum { ALIGNED, SHIFTED, VERIFYING, MISALIGNED } state;
+    enum { ALIGNED, SHIFTED, MEASURING, VERIFYING, MISALIGNED } state;
     enum cause cause;                         /* what it will be called if it ends in MISALIGNED */
     bool clock_is_named, trusted_named_clock; /* now, and when the distance came to be trusted */
     int watch; /* samples for which a gap may yet turn out to be a jump */
@@ -42,8 +46,10 @@ struct alignment {
     double shift_ns;                 /* how far the distance has moved */
     float suspected; /* radians: an offset of the clocks that the distance may hide; or 0 */
     int unclear_for; /* cycles in which the angle said nothing of that */
+    int fault_for;   /* cycles with a fault that no timing explains */
+    int settling;    /* samples until both ends have the current that has risen */
     struct angle_meter meter;
-    struct angles trusted_angles;
+    struct angles last_angles, trusted_angles;
     double angles_shift_ns; /* at which those were measured */
 };
 

@@ -7,6 +7,8 @@ static const float SAME_SIZE = 0.05f;    /* by which a size may differ, and coun
 static const float SAME_VOLTAGE = 0.15f; /* the same for voltages, under any load but no fault */
 static const float ELLIPSE_MAX = 0.2f;   /* a negative sequence of a tenth, or a fault's offset */
 static const float COHERENCE_MIN = 0.95f;
+static const float RISE = 2; /* which the peak of a steady unbalanced current stays below */
+static const float FAULT_SHARE = 0.9f; /* of the larger current, that stays in a faulted line */
 
 static inline float complex space_vector(const float x[PHASES])
 {
@@ -66,6 +68,9 @@ struct angles angle_finish(struct angle_meter *m, const struct angle_config *c)
                        cabsf(m->cross[q]) >
                            COHERENCE_MIN * size[END_LOCAL] * size[END_REMOTE] * (float)m->count;
         found.angle[q] = cargf(m->cross[q]);
+        if (q == BY_CURRENT && is_there)
+            found.opposed = acosf(fmaxf(-1, fminf(1, -crealf(m->cross[q]) / (float)m->count /
+                                                         (size[END_LOCAL] * size[END_REMOTE]))));
         found.is_steady &= found.has[q] || !is_there;
         m->cross[q] = m->ellipse[q] = m->square[q][END_LOCAL] = m->square[q][END_REMOTE] = 0;
     }
@@ -130,10 +135,48 @@ static float difference_a(const struct angles *x, float turned)
     return sqrtf(fmaxf(l * l + r * r + 2 * l * r * cosf(x->angle[BY_CURRENT] + turned), 0));
 }
 
+static float larger_a(const struct angles *x)
+{
+    return fmaxf(x->size[BY_CURRENT][END_LOCAL], x->size[BY_CURRENT][END_REMOTE]);
+}
+
+/* The same for currents of any balance, were the streams closer by `shift`. */
+static float unbalanced_difference_a(const struct angles *x, float shift)
+{
+    const float l = x->size[BY_CURRENT][END_LOCAL], r = x->size[BY_CURRENT][END_REMOTE];
+    return sqrtf(fmaxf(l * l + r * r - 2 * l * r * cosf(x->opposed - apart(shift, 0)), 0));
+}
+
+bool angle_is_rising(const struct angle_meter *m, const struct angle_config *c,
+                     const struct angles *last)
+{
+    const float complex *now = m->vector[0][BY_CURRENT];
+    const float limit_a = RISE * (larger_a(last) + c->least[BY_CURRENT]);
+    return c->has_currents && !last->has[BY_CURRENT] &&
+           fmaxf(square(now[END_LOCAL]), square(now[END_REMOTE])) > limit_a * limit_a;
+}
+
+bool angle_shows_fault(const struct angle_config *c, const struct angles *then,
+                       const struct angles *now, float shift)
+{
+    const float least_a =
+        fmaxf(FAULT_SHARE * larger_a(now), RISE * (difference_a(then, 0) + c->least[BY_CURRENT]));
+    return c->carry_one_current &&
+           fminf(unbalanced_difference_a(now, 0), unbalanced_difference_a(now, shift)) > least_a;
+}
+
+/* With no current between them, or by the line's impedance, the voltages have a known angle. */
+static bool have_one_voltage(const struct angle_config *c, const struct angles *now,
+                             float tolerance)
+{
+    const bool is_idle = c->carry_one_current && larger_a(now) < c->least[BY_CURRENT];
+    return (c->series_ohm || is_idle) && now->is_steady && now->has[BY_VOLTAGE] &&
+           apart(now->angle[BY_VOLTAGE], 0) < tolerance;
+}
+
 bool angle_is_natural(const struct angle_config *c, const struct angles *now, float tolerance)
 {
-    if (c->series_ohm && now->is_steady && now->has[BY_VOLTAGE] &&
-        apart(now->angle[BY_VOLTAGE], 0) < tolerance)
+    if (have_one_voltage(c, now, tolerance))
         return true;
     return c->carry_one_current && now->has[BY_CURRENT] &&
            difference_a(now, 0) < tolerance * now->size[BY_CURRENT][END_LOCAL];
@@ -168,6 +211,11 @@ enum explanation angle_explains(const struct angle_config *c, const struct angle
     enum explanation found = BY_NOTHING;
     if (c->carry_one_current && then->is_steady && now->has[BY_CURRENT])
         found = by_difference(then, now, shift, tolerance / 2);
+    else if (c->carry_one_current && !then->has[BY_CURRENT] && now->opposed > tolerance &&
+             unbalanced_difference_a(now, shift) < unbalanced_difference_a(now, 0) / 2)
+        found = BY_CLOCK;
+    if (!found && !c->series_ohm && have_one_voltage(c, now, tolerance / 2))
+        return BY_ROUTE;
     if (found || !c->series_ohm || !now->is_steady)
         return found;
     const float by_voltage = turn(then, now, BY_VOLTAGE);

@@ -3,9 +3,8 @@
  * Three phases make one space vector, which turns with the system's frequency.
  */
 #pragma once
-#include <complex.h>
-
 #include "engine/stream.h"
+#include "signal/cplx.h"
 
 enum quantity { BY_CURRENT, BY_VOLTAGE, QUANTITIES };
 
@@ -30,6 +29,7 @@ struct angles {
     bool has[QUANTITIES];    /* it is balanced, and large enough at both ends */
     float angle[QUANTITIES]; /* radians, of the second stream against the first */
     float size[QUANTITIES][END_COUNT];
+    float opposed; /* radians by which the currents miss being opposite, however unbalanced */
 };
 
 void angle_add(struct angle_meter *meter, const struct angle_config *config,
@@ -41,6 +41,14 @@ struct angles angle_finish(struct angle_meter *meter, const struct angle_config 
 /* On its newest sample, all that one stream measures has turned by too much, and kept its size. */
 bool angle_has_leapt(const struct angle_meter *meter, const struct angle_config *config, int end,
                      float least, float most);
+
+/* The newest current is well above those of a cycle that had no angle. */
+bool angle_is_rising(const struct angle_meter *meter, const struct angle_config *config,
+                     const struct angles *last);
+
+/* Current flows into the line, whether or not `shift`, in radians, is a clock's. */
+bool angle_shows_fault(const struct angle_config *config, const struct angles *then,
+                       const struct angles *now, float shift);
 
 /* By how much, if the load is what it was; else NaN. */
 float angle_turned(const struct angles *then, const struct angles *now);

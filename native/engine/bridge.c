@@ -42,21 +42,23 @@ enum bridge_kind bridge_choose(const struct bridge_past *past, unsigned streams,
                                const struct reading *const to[STREAM_MAX], int64_t missing)
 {
     enum bridge_kind kind = BRIDGE_STRAIGHT;
-    FOR_EACH_BIT (k, past->count == BRIDGE_PAST ? streams : 0) {
+    streams = past->count == BRIDGE_PAST ? streams : 0;
+    FOR_EACH_BIT (k, streams)
         if (leaps(past, earlier(past, k, 2), earlier(past, k, 1), earlier(past, k, 0), 1))
-            return BRIDGE_FROM_EARLIER;
-        if (to[k] &&
-            leaps(past, earlier(past, k, 1), earlier(past, k, 0), to[k], (float)missing + 1))
-            kind = BRIDGE_HELD;
-    }
+            kind = BRIDGE_FROM_EARLIER;
+    const unsigned back = kind == BRIDGE_FROM_EARLIER;
+    FOR_EACH_BIT (k, streams)
+        if (to[k] && leaps(past, earlier(past, k, back + 1), earlier(past, k, back), to[k],
+                           (float)(missing + 1 + back)))
+            kind |= BRIDGE_HELD;
     return kind;
 }
 
 struct reading bridge_reading(const struct bridge_past *past, enum bridge_kind kind,
                               unsigned stream, const struct reading *to, int64_t n, int64_t missing)
 {
-    const unsigned back = kind == BRIDGE_FROM_EARLIER;
-    const float share = kind == BRIDGE_HELD ? 0 : (float)(n + back) / (float)(missing + 1 + back);
+    const unsigned back = kind & BRIDGE_FROM_EARLIER;
+    const float share = kind & BRIDGE_HELD ? 0 : (float)(n + back) / (float)(missing + 1 + back);
     struct reading r = *earlier(past, stream, back);
     r.has_voltage &= to && to->has_voltage;
     for (int p = 0; to && p < PHASES; p++) {

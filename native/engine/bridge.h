@@ -18,6 +18,7 @@ enum bridge_kind {
     BRIDGE_STRAIGHT,
     BRIDGE_FROM_EARLIER, /* the sample before the gap may be wild */
     BRIDGE_HELD,         /* the one after it may be */
+    BRIDGE_EARLIER_HELD = BRIDGE_FROM_EARLIER | BRIDGE_HELD,
 };
 
 /* A reading is NULL for a stream of voltages that has none. */

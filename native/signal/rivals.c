@@ -1,9 +1,10 @@
 #include "signal/rivals.h"
 
-#include <complex.h>
 #include <math.h>
 
 #include "signal/memory.h"
+
+#include "signal/cplx.h"
 
 static const double PHASOR_SLOPE = 0.5;
 /* The usual restraint region in the alpha plane: its outer radius, and its whole angle. */

@@ -5,6 +5,9 @@
 enum {
     CONSTRUCTED = 0x20,
     NESTING_MAX = 8,
+    UTC_TIME = 0x91,
+    ACT_FLAGS_MIN = 4,    /* general and three phases */
+    ACT_FLAGS_MAX = 5,    /* and the neutral */
     PDU_MAX = 1482,       /* what the MTU leaves beside the headers and a PRP trailer */
     FIXED_FIELDS_MAX = 72 /* every tag and length, and every field that is not a span */
 };
@@ -26,11 +29,34 @@ static void add_to_shape(struct walk *w, uint32_t mark)
     w->shape = (w->shape ^ mark) * 16777619u;
 }
 
+/* In a flat data set, the entries that the next quality belongs to. */
+struct run {
+    unsigned first, last, flags;
+};
+
+static void extend(struct run *run, unsigned entry, uint8_t tag)
+{
+    if (tag == UTC_TIME)
+        return;
+    if (tag != GOOSE_BOOLEAN || !run->flags)
+        *run = (struct run){.first = entry};
+    run->last = entry;
+    run->flags += tag == GOOSE_BOOLEAN;
+}
+
+/* A quality is that of the value before it, or of all the flags of an ACT, as in our own GOOSE. */
+static bool owns(const struct run *run, unsigned entry)
+{
+    const bool is_act = run->flags >= ACT_FLAGS_MIN && run->flags <= ACT_FLAGS_MAX;
+    return entry == run->last || (is_act && entry >= run->first && entry < run->last);
+}
+
 /* Visits the values in `in`; false if their nesting is broken. */
 static bool walk(struct span in, int depth, struct walk *w)
 {
     int64_t quality_before = -1, quality_after = -1;
     bool holds_it = false;
+    struct run run = {0};
     for (unsigned entry = 0; in.size; entry++) {
         const int64_t first = w->count;
         struct span value;
@@ -52,9 +78,10 @@ static bool walk(struct span in, int depth, struct walk *w)
         } else if (is_quality(tag, value) && !holds_it) {
             quality_before = depth ? first : -1;
         } else if (is_quality(tag, value) && quality_after < 0 &&
-                   (depth || entry == w->found.entry + 1)) {
+                   (depth || owns(&run, w->found.entry))) {
             quality_after = first;
         }
+        extend(&run, entry, tag);
     }
     add_to_shape(w, CONSTRUCTED);
     if (holds_it && w->found.quality_at < 0)

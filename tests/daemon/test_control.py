@@ -12,7 +12,7 @@ from ied.daemon import systemd
 from ied.daemon.client import ask
 from ied.errors import InputError, RunError
 from ied.testset.child import RelayProcess
-from tests.support.bus import frames_of, make_settings, streams
+from tests.support.bus import frames_of, goose_frame, make_settings, streams, tlv
 from tests.support.files import ied_command, json_lines
 from tests.support.link import Sniffer, eventually, next_status, send, settings_file, start_relay
 
@@ -114,6 +114,38 @@ def test_reload_takes_new_streams_and_keeps_a_commanded_mode(link, tmp_path):
         assert next_status(relay)["mode"] == "blocked"
     numbers = [message.st_num for message in sniffer.messages]
     assert numbers == sorted(numbers)
+
+
+def test_a_reload_releases_a_latched_conf_rev(link, tmp_path):
+    settings = make_settings(inputs__breaker_closed={"gocb_ref": "FAR/LLN0$GO$gcb"})
+    first, second, third = (
+        goose_frame([tlv(0x83, b"\1")], st, conf_rev=min(st, 2), allowed_ms=60_000)
+        for st in (1, 2, 3)
+    )
+    with start_relay(tmp_path, settings, link.relay) as relay:
+        send(link.far, [(0, first), (10**6, second)])
+        relay.wait_for("goose_input", where=lambda e: e["state"] == "conf_rev")
+        seen = len(relay.events)
+        ask(socket_of(relay), command="reload")
+        send(link.far, [(0, third)])
+        relay.wait_for("goose_input", seen, lambda e: e["state"] == "ok")
+
+
+def test_a_reload_locks_the_new_engines_memory(link, tmp_path):
+    def locked_kb():
+        status = Path(f"/proc/{relay.process.pid}/status").read_text()
+        return int(status.split("VmLck:")[1].split()[0])
+
+    tables = {"realtime": {"lock_memory": True}}
+    with start_relay(tmp_path, make_settings(), link.relay, **tables) as relay:
+        before_kb = locked_kb()
+        tables["recorder"] = {"directory": str(tmp_path), "before_s": 10}
+        settings_file(tmp_path / "relay.toml", make_settings(), link.relay, **tables)
+        ask(socket_of(relay), command="reload")
+        if before_kb:
+            assert locked_kb() > before_kb
+        else:  # this host refuses it, and each try says so
+            eventually(lambda: len(relay.named("host_warning")) >= 2)
 
 
 def test_a_reload_under_load_loses_no_sample(link, tmp_path):

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from ied.daemon.realtime import fair_server_ms_per_s
 from ied.doctor import host
 from ied.settings.relay import Realtime
 from tests.support.bus import make_settings
@@ -53,6 +54,16 @@ def test_doctor_reads_cores_and_governors(tmp_path, monkeypatch):
     assert "realtime.cpu = 3" in host.isolation(Realtime(cpu=1)).cure
     assert "no CPU 9" in host.isolation(Realtime(cpu=9)).message
     assert "powersave" in host.governor(Realtime()).message
+
+
+def test_the_fair_server_counts_from_linux_6_12_on(tmp_path):
+    (folder := tmp_path / "sched/fair_server/cpu2").mkdir(parents=True)
+    (folder / "period").write_text("1000000000\n")
+    for runtime_ns, ms in (20_000_000, 20), (0, 0):
+        (folder / "runtime").write_text(f"{runtime_ns}\n")
+        assert fair_server_ms_per_s(2, "6.12.0-rt", tmp_path) == ms
+    assert fair_server_ms_per_s(1, "7.0.1", tmp_path) == 50  # unreadable, so the default
+    assert fair_server_ms_per_s(1, "6.8.0-45-generic", tmp_path) == 0
 
 
 def test_systemd_accepts_the_unit(tmp_path):

@@ -185,6 +185,21 @@ def test_two_lans_and_a_separate_goose_link(link, tmp_path):
     assert elsewhere.frames == []
 
 
+def test_goose_on_two_lans_has_the_prp_trailer_that_tshark_expects(link, tmp_path):
+    with VethPair() as lan_b, Sniffer(link.far) as on_a, Sniffer(lan_b.far) as on_b:
+        settings = make_settings(network={"redundant_interface": lan_b.relay})
+        with start_relay(tmp_path, settings, link.relay):
+            send(link.far, frames_of(*streams(0.2, 0.15)))
+            eventually(lambda: on_a.trip_edges == on_b.trip_edges == [True, False])
+    numbers = []
+    for sniffer, lan in (on_a, "10"), (on_b, "11"):
+        write_frames(path := tmp_path / f"{lan}.pcap", sniffer.frames)
+        rows = tshark(path, "prp.trailer.prp_lan", "prp.trailer.prp_sequence_nr", "_ws.expert")
+        assert {(row[0], row[2]) for row in rows} == {(lan, "")}
+        numbers.append([int(row[1]) for row in rows[:5]])
+    assert numbers[0] == numbers[1] == list(range(numbers[0][0], numbers[0][0] + 5))
+
+
 def test_two_relays_in_one_process_trip_apart(link, tmp_path):
     healthy, faulted = streams(0.2), streams(0.2, 0.15)
     for one in faulted[0] + faulted[1]:

@@ -20,7 +20,7 @@ from open61850.mms.pdu import ObjectName
 from open61850.mms.reference import to_object_name
 
 from ied.testset.example import CONDUCTORS
-from tests.support.bus import frames_of, make_settings, streams
+from tests.support.bus import frames_of, goose_frame, make_settings, streams, tlv
 from tests.support.files import ied_command
 from tests.support.link import Sniffer, eventually, next_status, send, settings_file, start_relay
 
@@ -58,12 +58,12 @@ def fault(link):
     send(link.far, frames_of(*streams(0.3, 0.2)))
 
 
-def trip_reports(messages):
+def trip_reports(messages, name="PTRC1$ST$Tr"):
     """PTRC1.Tr as general, phsA, phsB, phsC, q and t, each time that it is reported."""
     while True:
         message = messages.get(timeout=30)
         for entry in decode_report(message).entries if is_report(message) else ():
-            if entry.reference.endswith("PTRC1$ST$Tr"):
+            if entry.reference.endswith(name):
                 yield [member.value for member in entry.value.members]
 
 
@@ -127,6 +127,32 @@ def test_a_trip_is_reported_with_its_own_time(link, tmp_path, block):
     assert abs((rise[5] - logged).total_seconds()) < 3e-6
 
 
+def test_each_record_is_one_pulse(link, tmp_path):
+    messages = queue.Queue()
+    with (
+        serving(tmp_path, link, recorder={"directory": str(tmp_path / "records")}) as relay,
+        MmsClient.connect("127.0.0.1", relay.port, on_information_report=messages.put) as client,
+    ):
+        subscribe(client, "BR$brcbStatus01")
+        made = (report[0] for report in trip_reports(messages, "RDRE1$ST$RcdMade"))
+        for _ in range(2):
+            fault(link)
+            assert any(made) and next(made) is False
+
+
+def test_lgos_shows_the_subscription_and_not_the_signals_quality(link, tmp_path):
+    settings = make_settings(inputs__breaker_closed={"gocb_ref": "FAR/LLN0$GO$gcb"})
+    invalid = goose_frame([tlv(0x83, b"\1"), tlv(0x84, b"\3\x40\0")], 1, allowed_ms=60_000)
+    with (
+        serving(tmp_path, link, settings) as relay,
+        MmsClient.connect("127.0.0.1", relay.port) as client,
+    ):
+        assert read(client, "LGOS1$ST$St$stVal") is False
+        send(link.far, [(0, invalid)])
+        relay.wait_for("goose_input", where=lambda e: e["state"] == "invalid")
+        eventually(lambda: read(client, "LGOS1$ST$St$stVal"))
+
+
 def test_measurements_and_supervision_follow_the_streams(link, tmp_path):
     with serving(tmp_path, link) as relay, MmsClient.connect("127.0.0.1", relay.port) as client:
         assert read(client, "LSVS1$ST$St$stVal") is False
@@ -179,9 +205,14 @@ def test_controls_work_when_allowed(link, tmp_path):
                 operate(client, "LINE1PROT/LLN0.Mod", value, **options)
         operate(client, "LINE1PROT/LLN0.Mod", 3)
         operate(client, "LINE1PROT/LPHD1.Sim", True)
-        operate(client, "LINE1PROT/LLN0.LEDRs", True)
         relay.wait_for("status", where=lambda s: s["mode"] == "test" and s["simulation"])
         eventually(lambda: read(client, "PDIF1$ST$Beh$stVal") == 3)
+        for name in "PDIF1$ST$Blk$q", "LSVS1$ST$St$q", "MMXU1$MX$A$phsA$q", "PTRC1$ST$Tr$q":
+            assert read(client, name)[1] == 0x10, name  # test, and not operatorBlocked
+        assert read(client, "LLN0$ST$Mod$q") == b"\0\0"
+        with pytest.raises(MmsError):
+            operate(client, "LINE1PROT/LLN0.LEDRs", True)
+        operate(client, "LINE1PROT/LLN0.LEDRs", True, test=True)
         assert relay.wait_for("command", where=lambda e: e["command"] == "reset")
     assert [e["value"] for e in relay.named("command")] == ["test", True, None]
     assert relay.named("command")[0]["origin"].startswith("mms 127.0.0.1")

@@ -123,7 +123,7 @@ def test_a_full_disk_is_an_event_and_protection_goes_on(link, tmp_path):
             seen = len(relay.events)
             send(link.far, frames_of(*streams(0.3, 0.25)))
             relay.wait_for("trip", seen)
-            assert "No space left" in relay.wait_for("record_failed", seen)["message"]
+            assert "nearly full" in relay.wait_for("record_failed", seen)["message"]
         left = subprocess.run(
             ["ls", "-A", f"/proc/{relay.process.pid}/root{disk}"], capture_output=True, check=True
         )

@@ -348,3 +348,12 @@ def test_an_oversized_record_is_refused_unread(tmp_path):
         data.truncate(1 << 40)
     with pytest.raises(ied.InputError, match="limit of 1024 MiB"):
         outcome(path)
+
+
+@pytest.mark.parametrize("named", [{}, {"local__record_voltages": [4, 5, 6]}])
+def test_voltages_between_phases_are_left_out_with_a_warning(tmp_path, named):
+    traces = [Trace(f"I{p}", p, "A", VALUES[:, k]) for k, p in enumerate("ABC")]
+    traces += [Trace(f"U{p}", p, "V", VALUES[:, k]) for k, p in enumerate(("AB", "BC", "CA"))]
+    write_record(path := tmp_path / "r.cfg", Recording("S", 50, 4000, traces))
+    line = RecordedLine(make_settings(two_ended=False, **named), path)
+    assert ["between phases" in text for text in line.warnings] == [True]

@@ -90,6 +90,21 @@ def test_chosen_blocks_become_settings(small):
     assert "line 4: APPID '40G0'" in found.warnings[0]
 
 
+@pytest.mark.parametrize(("attribute", "encoding"), [("f", "float32"), ("i", None)])
+def test_the_encoding_comes_from_the_data_set(small, attribute, encoding):
+    member = f'<FCDA lnClass="TCTR" doName="AmpSv" daName="instMag.{attribute}"'
+    small.write_text(SMALL.replace('<FCDA lnClass="TCTR"', member))
+    tables = tomllib.loads(imported_settings(inspect_scl(small), "sv", None, [], "eth2"))
+    assert tables["local"].get("sv_encoding") == encoding
+
+
+@pytest.mark.parametrize(("edition", "status"), [("2.0", 0), ("1", 2)])
+def test_the_edition_is_chosen_on_the_command_line(edition, status):
+    result = ied_command("scl", "export", CONFIG / "line_4000.toml", "--edition", edition)
+    assert result.returncode == status and "release=" not in result.stdout
+    assert ("<SCL" in result.stdout) if status == 0 else ("2.1 or 2.0" in result.stderr)
+
+
 @pytest.mark.parametrize(
     ("local", "inputs", "message"),
     [

@@ -1,5 +1,7 @@
 """Clocks that step and drift, and routes that change, in the secure mode."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -127,6 +129,41 @@ def test_a_route_that_makes_up_for_a_jump():
         sample.count = (sample.count + 4) % RATE
         sample.delay_s = 1e-3 * (sample.time_s > 0.2)
     assert not Run(make_settings(), frames_of(local, remote)).trips_s
+
+
+def silenced(ends, channels):
+    for sample in ends[0] + ends[1]:
+        sample.values = [0 if k in channels else x for k, x in enumerate(sample.values)]
+    return ends
+
+
+@pytest.mark.parametrize("dead", [range(4, 8), range(1, 8)], ids=["three phases", "one phase"])
+@pytest.mark.parametrize("ms", [1, 2, 5])
+def test_a_clock_that_waited_on_a_dead_line_does_not_trip_on_the_first_load(ms, dead):
+    ends = silenced(both(0.7, lambda t: ms / 1e3 * (t > 0.1)), dead)
+    for sample in after(ends[0] + ends[1], 0, 0.4):
+        sample.values = [0] * 8
+    run = Run(relay("currents"), frames_of(*ends))
+    assert not run.trips_s and run.blocks[-1] == "clock_offset"
+
+
+@pytest.mark.parametrize(("outage_s", "within_s"), [(0, 0.06), (0.05, 0.12)])
+def test_a_new_route_on_a_dead_line_only_delays_a_trip(outage_s, within_s):
+    local, remote = silenced(both(0.7), range(8))
+    for sample in after(local, 0.5):
+        sample.values[0] = 1e3 * FAULT_A * np.sin(OMEGA * sample.time_s)
+    for sample in after(remote, 0.2):
+        sample.delay_s = 3e-3
+    run = Run(relay("currents"), frames_of(local, without(remote, 0.2, 0.2 + outage_s)))
+    run.assert_trips_only_for(0.5, within_s)
+
+
+def test_a_unit_that_hurries_after_its_clock():
+    local, remote = both(0.4, lambda t: -1e-3 * (t > 0.2))
+    for before, sample in pairwise(remote):
+        sample.delay_s = max(0, before.time_s + before.delay_s - sample.time_s + 1e-6)
+    run = Run(make_settings(), frames_of(local, remote))
+    assert not run.trips_s and run.blocks[-1] == "clock_offset"
 
 
 def spoil(samples, trouble, start_s, stop_s, size):

@@ -24,6 +24,14 @@ def test_a_wild_sample_beside_a_gap_stays_one_sample(other_end, lost, rate):
     assert not run.named("operate") and not run.blocks
 
 
+def test_a_gap_between_two_wild_samples_is_not_filled_from_them():
+    local, remote = streams(0.2)
+    for at in 400, 402:
+        remote[at].values[0] += 2e7
+    del remote[401]
+    assert not Run(make_settings(), frames_of(local, remote)).named("operate")
+
+
 def clipped(rms_a, marks_all):
     [local, _] = streams(0.3)
     for sample in during(local, 0.1):

@@ -132,6 +132,8 @@ def structure(*parts):
         (lambda q: [structure(q, *ON)], 2, 1),
         (lambda q: [structure(structure(*ON), q)], 1, 2),
         (lambda q: [structure(*OFF, quality(0)), structure(*ON, q)], 3, 4),
+        (lambda q: [*ON, tlv(0x91, bytes(8)), q], 1, 3),
+        (lambda q: [*OFF, quality(0), *ON, *ON, *OFF, *OFF, q], 3, 7),
         (lambda q: [*ON, *OFF, q], 1, None),
         (lambda q: [*ON, structure(q, *OFF)], 1, None),
     ],

@@ -178,3 +178,10 @@ def test_an_input_that_was_never_heard_does_not_replay_as_an_open_breaker(tmp_pa
     settings = relay_for(network, incremental={}, inputs=breaker, recorder=recorder)
     assert operated(ied.replay(settings, simulate(network)), "TD32") == "A"
     assert operated(ied.replay(settings, next(tmp_path.glob("*.cfg"))), "TD32") == "A"
+
+
+@pytest.mark.parametrize(("error_s", "code"), [(None, "F"), (1e-6, "4"), (3e-4, "7"), (60, "F")])
+def test_a_record_has_the_time_quality_of_its_clock(tmp_path, error_s, code):
+    trace = Trace("IA", "A", "A", np.zeros(8))
+    write_record(tmp_path / "r.cfg", Recording("S", 50, 4000, [trace], clock_error_s=error_s))
+    assert (tmp_path / "r.cfg").read_text().splitlines()[-1].startswith(f"{code},")

@@ -38,6 +38,7 @@ def json_lines(result, event=None):
 def tshark(path, *fields, where=None):
     """One list of fields for each frame."""
     command = [tool("tshark"), "-r", path, "-T", "fields", "-o", "sv.decode_data_as_phsmeas:TRUE"]
+    command += ["--enable-protocol", "prp"]
     command += [word for field in fields for word in ("-e", field)] + ["-Y", where] * bool(where)
     output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     return [line.split("\t") for line in output.splitlines()]

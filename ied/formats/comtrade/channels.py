@@ -138,6 +138,15 @@ def phase_sets(record: Record, quantity: str) -> list[PhaseSet]:
     return [PhaseSet(t) for t in sets if any(_swings(record, channel) for channel in t)]
 
 
+def voltages_between_phases(record: Record) -> PhaseSet | None:
+    """Three in a row, as VAB, VBC and VCA are."""
+    channels = [
+        c for c in record.config.analogs if (quantity_of(record, c) or ("",))[0] == "voltage"
+    ]
+    sets = map(PhaseSet, zip(channels, channels[1:], channels[2:], strict=False))
+    return next((found for found in sets if found.is_between_phases), None)
+
+
 def describe_choices(record: Record, quantity: str) -> str:
     if sets := phase_sets(record, quantity):
         return f"The {quantity}s that look like three phases are {'; '.join(map(str, sets[:40]))}"

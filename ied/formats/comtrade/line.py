@@ -15,6 +15,7 @@ from ied.formats.comtrade.channels import (
     find_channel,
     phase_sets,
     quantity_of,
+    voltages_between_phases,
 )
 from ied.formats.comtrade.config import Analog
 from ied.formats.comtrade.header import left_to_apply
@@ -176,6 +177,8 @@ class RecordedLine:
                 f"{record.path}: the {name} voltages are left out until {name}.record_voltages "
                 f"names them. {describe_choices(record, 'voltage')}"
             )
+        elif unclear and recorded_as == "local":
+            voltages = voltages_between_phases(record)
         values = [end.sign * self._primary(name, end, record, c, True) for c in currents.channels]
         channels = currents.channels + (voltages.channels if voltages else ())
         values += [self._primary(name, end, record, c, False) for c in channels[3:]]
