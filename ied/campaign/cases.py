@@ -25,7 +25,7 @@ from ied.settings.loader import check, load, parse_override, put, read_toml
 from ied.settings.network import SEQUENCE_KEYS
 from ied.settings.relay import Settings
 from ied.settings.scenario import Scenario
-from ied.simulator.conductors import sequence_data
+from ied.simulator.conductors import capacitor_ohm, sequence_data
 from ied.simulator.frames import end_tables
 
 _GROUP_DEPTH_MAX = 8
@@ -48,6 +48,21 @@ def _override(text: str) -> tuple[str, Any]:
         with suppress(ValueError):
             return key, tomllib.loads(f"value = {value}")["value"]
     return key, str(value) if isinstance(value, str) else value
+
+
+def _what_shortens_a_reach(scenario: Scenario) -> dict[str, Any]:
+    """Series capacitors and a tee, as the relay's [line] has them."""
+    found: dict[str, Any] = {}
+    if len(scenario.ends) > 2:
+        found["nearest_end_km"] = sum(sorted(line.total_km for line in scenario.zone_lines)[:2])
+    zone, lines = scenario.zone_lines, {line.name: line for line in scenario.line}
+    for bank in scenario.series_capacitor:
+        line = lines[bank.line]
+        key = "series_capacitor_ohm" if line in zone else "series_capacitor_beyond_ohm"
+        found[key] = found.get(key, 0) + capacitor_ohm(scenario, bank, line)
+        if line in zone and bank.distance_km(line) > line.total_km / 2:
+            found["series_capacitor_at"] = "remote"
+    return found
 
 
 @dataclass
@@ -84,6 +99,7 @@ class Case:
                 k: v * (1 + self.line_error_pu * e)
                 for (k, v), e in zip(data, self.line_errors, strict=True)
             }
+            document["line"] |= _what_shortens_a_reach(scenario)
         for key, value in (*self.relay.items(), *flattened(variant.set)):
             put(document, key, copy.deepcopy(value))
         return {table: content for table, content in document.items() if content is not False}

@@ -1,10 +1,11 @@
 """Plots of a campaign, and of one of its cases."""
 
+import math
 from pathlib import Path
 
 import numpy as np
 
-from ied.campaign.results import Results, Rows, column, with_outcome
+from ied.campaign.results import ALL, Results, Rows, column, with_outcome
 from ied.events import Event
 from ied.formats.waveforms import Waveforms
 from ied.plots import figure
@@ -19,6 +20,7 @@ _FAILURE_COLOURS = {
     "blocked": "tab:olive",
 }
 _DOTS_MAX = 50_000
+_STEPS_MAX = 12
 
 
 def _times(path: Path, variants: dict[str, Rows]) -> None:
@@ -75,6 +77,35 @@ def _coverage(path: Path, variants: dict[str, Rows]) -> None:
             )
 
 
+def _is_swept(rows: Rows) -> bool:
+    return all(1 < len(np.unique(column(rows, key))) <= _STEPS_MAX for key in ("sir", "at_pu"))
+
+
+def _by_source(path: Path, results: Results) -> None:
+    """Where a family sweeps the place and the source: the mean time, while every case operates."""
+    panels = [
+        (f"{variant}: {family}", rows)
+        for variant, every in results.variants.items()
+        for family, rows in results.families(every).items()
+        if family != ALL and "*" not in family and _is_swept(rows)
+    ][:_STEPS_MAX]
+    if not panels:
+        return
+    width = min(len(panels), 4)
+    height = math.ceil(len(panels) / width)
+    with figure(path, 1.5 + 3.6 * width, 3.2 * height) as page:
+        axes = page.subplots(height, width, sharex=True, sharey="row", squeeze=False).flat
+        for panel, (title, rows) in zip(axes, panels, strict=False):
+            places = np.unique(column(rows, "at_pu"))
+            for sir in np.unique(column(rows, "sir")):
+                own = rows[rows["sir"] == sir]
+                times_ms = [own["trip_ms"][own["at_pu"] == place].mean() for place in places]
+                panel.plot(places, times_ms, ".-", label=f"{sir:.2g}")
+            panel.set(title=title, xlabel="Place, per unit of the line", ylabel="Mean time, ms")
+            panel.set_xlim(-0.02, places[-1] + 0.02)
+        page.legend(*axes[0].get_legend_handles_labels(), title="SIR", loc="outside right center")
+
+
 def _thinned(rows: Rows) -> Rows:
     return (
         rows if len(rows) <= _DOTS_MAX else np.random.default_rng(0).choice(rows, _DOTS_MAX, False)
@@ -86,6 +117,7 @@ def plot_campaign(directory: Path, results: Results) -> None:
     if timed := {name: rows for name, rows in variants.items() if len(column(rows, "trip_ms"))}:
         _times(directory / "times.png", timed)
         _coverage(directory / "coverage.png", timed)
+        _by_source(directory / "sources.png", results)
     _failures(directory / "failures.png", results)
 
 

@@ -53,6 +53,9 @@ def run_relay(settings: Settings, waveforms: Waveforms) -> list[Event]:
 
 def _paired(settings: Settings, name: str, other: str) -> Settings:
     tables: dict[str, Any] = {"ied": settings.ied.model_copy(update={"name": name})}
+    if settings.line and name == PAIR[1]:
+        other_end = {"local": "remote", "remote": "local"}[settings.line.series_capacitor_at]
+        tables["line"] = settings.line.model_copy(update={"series_capacitor_at": other_end})
     for table in settings.element_tables:
         if hasattr(table, "remote_relay"):
             tables[table.key] = table.model_copy(update={"remote_relay": other})

@@ -26,6 +26,7 @@ _NUMBERS = (
     "error_percent",
     "resistance_ohm",
     "at_pu",
+    "sir",
     "nearness",
 )
 _ROW = np.dtype(

@@ -1,12 +1,16 @@
 """What should have happened in a case, by each way of judging it, against what did."""
 
+import math
 from typing import Any
 
 from ied.events import Event
 from ied.settings.relay import Settings
 from ied.settings.scenario import Scenario
+from ied.simulator.conductors import sequence_data
 
 Verdict = dict[str, Any]
+
+_ZONE_TOLERANCE = 0.05  # of a reach
 
 
 def _named(events: list[Event], name: str, **fields: object) -> list[Event]:
@@ -19,12 +23,22 @@ def _place_pu(scenario: Scenario) -> float | None:
     return next((fault.distance_km(line) / line.total_km for fault in on_it), None)
 
 
+def _source_ratio(scenario: Scenario) -> float | None:
+    """The impedance of the source on the local bus, over the line's."""
+    line = scenario.protected
+    source = next((s for s in scenario.source if s.bus == line.from_bus), None)
+    data = sequence_data(scenario, line)
+    line_ohm = line.total_km * math.hypot(data["r1_ohm_per_km"], data["x1_ohm_per_km"])
+    return source and float(f"{abs(source.impedances_ohm()[0]) / line_ohm:.3g}")
+
+
 def fault_columns(scenario: Scenario) -> Verdict:
     fault = next(iter(scenario.internal_faults or scenario.fault), None)
     return {
         "fault_type": fault.type if fault else None,
         "resistance_ohm": fault.resistance_ohm if fault else None,
         "at_pu": _place_pu(scenario),
+        "sir": _source_ratio(scenario),
     }
 
 
@@ -125,6 +139,19 @@ def by_reach(
     return _judge(scenario, operations, operations, phases_rule, may, must)
 
 
+def by_zone_1(
+    scenario: Scenario, settings: Settings, events: list[Event], phases_rule: str
+) -> Verdict:
+    """It must not operate from 105 % of its reach on; for solid faults it must, to 95 %."""
+    reach_pu = max(
+        (getattr(table, "zone1_reach_pu", 0) for table in settings.element_tables), default=0
+    )
+    place_pu, operations = _place_pu(scenario), _named(events, "operate", zone=1)
+    share = round(place_pu / reach_pu, 6) if place_pu is not None and reach_pu else math.inf
+    must = share <= 1 - _ZONE_TOLERANCE and not scenario.internal_faults[0].resistance_ohm
+    return _judge(scenario, operations, operations, phases_rule, share < 1 + _ZONE_TOLERANCE, must)
+
+
 def by_type(scenario: Scenario, _: Settings, events: list[Event], phases_rule: str) -> Verdict:
     """Exactly one `fault` event, with the type of the first fault."""
     expected = [fault.type.replace("ABCG", "ABC") for fault in scenario.fault[:1]]
@@ -145,5 +172,6 @@ VERDICTS = {
     "poles": by_poles,
     "direction": by_direction,
     "reach": by_reach,
+    "zone1": by_zone_1,
     "type": by_type,
 }

@@ -51,6 +51,7 @@ class Disturbance:
     slow: Waveforms  # the same, thinned for the power frequency
     frequency_hz: float
     onset_s: float
+    rotation: str = "abc"
 
     def _fit(self, first_s: float, last_s: float, frequency_hz: float) -> Complexes:
         rate_hz, first = self.slow.rate_hz, self.slow.first_index
@@ -119,7 +120,7 @@ class Disturbance:
         """None where the end's currents are missing. Raises Refusal."""
         ia, ib, ic, va, vb, vc = self.during[END_COLUMNS[end]].tolist()
         load_a, load_b, load_c = self.before[CURRENTS[end]].tolist()
-        found = Phasors((va, vb, vc), (ia, ib, ic), (load_a, load_b, load_c))
+        found = Phasors((va, vb, vc), (ia, ib, ic), (load_a, load_b, load_c), self.rotation)
         return found if np.isfinite(found.changes_a).all() else None
 
     @property

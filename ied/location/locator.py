@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
 
@@ -176,9 +176,12 @@ def locate(
     calibration: Calibration | None = None,
     methods: tuple[str, ...] = METHODS,
     trip_s: float | None = None,
+    rotation: str = "abc",
 ) -> tuple[Disturbance | None, list[Location]]:
     """Takes the disturbance that led to the trip, else the first on the line, else the first."""
-    found: Iterable[Disturbance] = (d for p in pieces for d in disturbances(p, frequency_hz))
+    found: Iterable[Disturbance] = (
+        replace(d, rotation=rotation) for p in pieces for d in disturbances(p, frequency_hz)
+    )
     if trip_s is not None:
         found = list(found)
         found = [d for d in found if d.onset_s <= trip_s + 0.25 / frequency_hz][-1:] or found

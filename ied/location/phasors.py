@@ -25,6 +25,17 @@ class Phasors:
     voltages_v: Triple
     currents_a: Triple
     prefault_currents_a: Triple
+    rotation: str = "abc"
+
+    @property
+    def turn(self) -> complex:
+        """By which each phase leads the next."""
+        return _TURN if self.rotation == "abc" else _TURN.conjugate()
+
+    def components(self, phases: Triple | list[complex]) -> Triple:
+        """Zero, positive and negative sequence of phase A."""
+        (a, b, c), turn = phases, self.turn
+        return (a + b + c) / 3, (a + turn * b + c / turn) / 3, (a + b / turn + turn * c) / 3
 
     @property
     def changes_a(self) -> list[complex]:
@@ -41,12 +52,6 @@ class Refusal(Exception):
 
 class NotOnLine(Refusal):
     """The two ends' currents show that the line is healthy."""
-
-
-def components(phases: Triple | list[complex]) -> Triple:
-    """Zero, positive and negative sequence of phase A."""
-    a, b, c = phases
-    return (a + b + c) / 3, (a + _TURN * b + c / _TURN) / 3, (a + b / _TURN + _TURN * c) / 3
 
 
 def on_line(line: Line, distance_km: float) -> float:
@@ -66,7 +71,7 @@ def fault_type_of(local: Phasors, remote: Phasors | None = None) -> str:
     least, most = pairs.index(min(pairs)), pairs.index(max(pairs))
     if pairs[least] <= 0.2 * pairs[most]:
         return "ABC"[least - 1] + "G"
-    zero, positive, negative = map(abs, components(changes))
+    zero, positive, negative = map(abs, local.components(changes))
     if max(zero, negative) < 0.15 * positive:
         return "ABC"
     # A resistive fault to ground stirs its three pairs alike, but leaves the sound phase quiet.
@@ -92,8 +97,11 @@ def two_ended(line: Line, frequency_hz: float, local: Phasors, remote: Phasors) 
     # What arrives at each end, less what the other end sent, is the fault's own doing.
     here, there = [], []
     for k in 1, 2:
-        v, i = components(local.voltages_v)[k], surge * components(local.currents_a)[k]
-        far_v, far_i = components(remote.voltages_v)[k], surge * components(remote.currents_a)[k]
+        v, i = local.components(local.voltages_v)[k], surge * local.components(local.currents_a)[k]
+        far_v, far_i = (
+            local.components(remote.voltages_v)[k],
+            surge * local.components(remote.currents_a)[k],
+        )
         here.append(v - i - (far_v + far_i) * cmath.exp(-gamma))
         there.append(far_v - far_i - (v + i) * cmath.exp(-gamma))
     _require_fault_current(line, frequency_hz, max(map(abs, here)) / abs(surge), local, remote)
@@ -140,13 +148,13 @@ def single_ended(
         return sum(values[k] * weight for k, weight in weights.items()) - ground, ground
 
     if len(fault_type) == 2:  # its negative sequence does not mind a drift of the load's angle
-        negative = components(changes)[2]
-        changes = [2 * negative * _TURN**k for k in range(3)]
+        negative = local.components(changes)[2]
+        changes = [2 * negative * local.turn**k for k in range(3)]
     polarising = loop(changes)[0]
     if not abs(polarising) > 0.02 * max(map(abs, local.currents_a)):
         raise Refusal("the currents of the faulted loop hardly change")
-    _, positive_a, negative_a = components(local.changes_a)
-    behind = components(local.voltages_v)[2] * (negative_a * positive.series_ohm).conjugate()
+    _, positive_a, negative_a = local.components(local.changes_a)
+    behind = local.components(local.voltages_v)[2] * (negative_a * positive.series_ohm).conjugate()
     if not remote and abs(negative_a) > _UNBALANCED_PU * abs(positive_a) and behind.real > 0:
         raise Refusal("the fault lies behind the local end")
     modes = list(zip((positive, zero), loop(local.voltages_v), loop(local.currents_a), strict=True))

@@ -28,7 +28,8 @@ class NativeLine:
     ) -> tuple[Disturbance | None, list[Location]]:
         line, frequency_hz = self.settings.line, self.settings.ied.frequency_hz
         pieces = self.recorded.waveforms(self.rate_hz("local") or 0)
-        return locate(line, frequency_hz, pieces, self.rate_hz("remote"), calibration)
+        remote_hz, rotation = self.rate_hz("remote"), self.settings.ied.rotation
+        return locate(line, frequency_hz, pieces, remote_hz, calibration, rotation=rotation)
 
 
 def open_native(

@@ -82,6 +82,10 @@ STREAM: Words = {
         "the system's frequency is about {nominal:.0f} Hz, not the set {frequency_hz} Hz",
         "set ied.frequency_hz = {nominal:.0f}, and check ied.sample_rate_hz",
     ),
+    "rotation": (
+        "the system turns {turning}, but ied.rotation is {rotation}",
+        'set ied.rotation = "{other_rotation}", or look for two phases that are swapped',
+    ),
     "no_voltage": (
         "a voltage that it needs is missing, marked as bad, or went while no current changed",
         "check the VT's fuses, the `voltage` event, and that end's sv_voltages or record_voltages",

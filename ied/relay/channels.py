@@ -18,6 +18,10 @@ def validity_channel(name: str) -> str:
     return f"{input_channel(name)} VALID"
 
 
+def pole_channel(name: str, pole: str) -> str:
+    return f"{input_channel(name)} {pole}"
+
+
 def _of_element(table: Table, element: Element) -> Iterator[tuple[str, Signal]]:
     for signal in table.own_signals(element):
         _, stem, *parts = signal.name.split(".")
@@ -50,6 +54,12 @@ def digital_channels(table: Table, elements: list[Element], settings: Settings) 
                 channels.setdefault(name, signal)
     for name in settings.goose_inputs:
         channels[input_channel(name)] = table[f"input.{name}"]
-    return channels | {
-        validity_channel(n): table[f"input.{n}.valid"] for n in settings.goose_inputs
-    }
+    channels |= {validity_channel(n): table[f"input.{n}.valid"] for n in settings.goose_inputs}
+    for name, source in settings.goose_inputs.items():
+        if getattr(source, "poles_member", None):
+            channels |= {pole_channel(name, p): table[f"input.{name}.poles.{p}"] for p in "ABC"}
+    if settings.line:
+        states = "pole_open", "dead", "closing"
+        channels |= {f"LINE {state.upper()}": table[f"local.line.{state}"] for state in states}
+        channels["VT FAILED"] = table["local.vt_failed"]
+    return channels

@@ -100,11 +100,13 @@ def _terminal(name: str, streams: dict[str, End], pool: Pool) -> dict[str, Any]:
 
 
 def _input(name: str, signal: GooseInput, pool: Pool) -> dict[str, Any]:
+    poles_member = getattr(signal, "poles_member", None)
     return {
         "name": pool.text(name),
         "source": _source(signal.gocb_ref, signal),
         "value_at": signal.member - 1,
         "quality_at": signal.quality_member - 1 if signal.quality_member else lib.ANY,
+        "poles_at": lib.ANY if poles_member is None else poles_member - 1,
     }
 
 

@@ -60,6 +60,7 @@ def element_config(element: Element, rate_hz: int, scripts: Scripts, pool: Pool)
     return _code(element, scripts, pool) | {
         "name": pool.text(element.name),
         "role": getattr(lib, f"ROLE_{element.role.upper()}"),
+        "names_fault": element.names_fault,
         "in_service": pool.text(element.in_service) if element.in_service else ffi.NULL,
         "parameter_count": len(parameters),
         "parameters": pool.new("struct parameter[]", parameters),

@@ -58,8 +58,9 @@ class Translator:
     def _fault(self, raw: CData) -> Notice:
         letters = phase_letters(raw.phases).replace("AC", "CA").replace("N", "G")
         fields: Event = {"fault_type": "ABC" if letters.startswith("ABC") else letters}
+        rotation = self._settings.ied.rotation
         ends = [
-            Phasors(*map(_three, (end.voltage_v, end.current_a, end.prefault_a)))
+            Phasors(_three(end.voltage_v), _three(end.current_a), _three(end.prefault_a), rotation)
             for end in raw.phasors[0 : raw.code]
         ]
         if ends and (line := self._settings.line):
@@ -102,6 +103,9 @@ class Translator:
             encoded_by=table.removesuffix(".voltage_stream"),
             encoding="int32" if subscription.sv_encoding == "float32" else "float32",
             frequency_hz=settings.ied.frequency_hz,
+            rotation=settings.ied.rotation,
+            other_rotation=(other := "acb" if settings.ied.rotation == "abc" else "abc"),
+            turning=", ".join(other.upper()),
             rate_hz=feed.rate_hz,
             modulus=settings.network.modulus(feed.rate_hz),
             delay_ms=settings.network.channel_delay_ms,
@@ -137,6 +141,11 @@ class Translator:
             return "frequency", "info", {"state": "ok"}
         fields = {"state": "wrong", "measured_hz": round(raw.figure, 1)}
         return "frequency", "warning", fields | self._explain(raw, 0)
+
+    def _rotation(self, raw: CData) -> Notice:
+        if not raw.cause:
+            return "rotation", "info", {"state": "ok"}
+        return "rotation", "warning", {"state": "wrong"} | self._explain(raw, 0)
 
     def _wiring(self, raw: CData) -> Notice:
         if not raw.code:

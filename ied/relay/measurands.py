@@ -17,6 +17,7 @@ def local_config(settings: Settings, rate_hz: int) -> dict[str, Any]:
         "frequency_hz": frequency_hz,
         "cycle": rate_hz / frequency_hz,
         "rated_a": math.sqrt(2) * settings.local.ct_primary_a,
+        "rotation": 1 if settings.ied.rotation == "abc" else -1,
         "lowpass_gain": warped**2 / scale,
         "lowpass_feedback": [2 * (warped**2 - 1) / scale, (scale - math.sqrt(8) * warped) / scale],
     }
@@ -27,5 +28,8 @@ def local_config(settings: Settings, rate_hz: int) -> dict[str, Any]:
             "z1": [positive.series_ohm.real, positive.series_ohm.imag],
             "z0": [zero.series_ohm.real, zero.series_ohm.imag],
             "shunt_siemens": positive.shunt_siemens,
+            "zero_shunt_siemens": zero.shunt_siemens,
+            "series_capacitor_ohm": settings.line.capacitors_ohm,
+            "nearest_pu": settings.line.nearest_pu,
         }
     return config

@@ -12,7 +12,7 @@ from ied.formats.waveforms import Floats
 from ied.native import lib
 from ied.playback.files import Line
 from ied.playback.framed import BusLine
-from ied.relay.channels import input_channel, validity_channel
+from ied.relay.channels import input_channel, pole_channel, validity_channel
 from ied.relay.config import Feed
 from ied.relay.elements import can_run
 from ied.relay.engine import Engine
@@ -38,7 +38,11 @@ def _recorded_inputs(line: Line, at_s: Floats) -> dict[str, Floats]:
         name: np.where(
             line.digital(validity_channel(name), at_s) == 0,
             np.nan,
-            line.digital(input_channel(name), at_s),
+            line.digital(input_channel(name), at_s)
+            + sum(
+                np.nan_to_num(line.digital(pole_channel(name, pole), at_s)) * (2 << k)
+                for k, pole in enumerate("ABC")
+            ),
         )
         for name in line.settings.goose_inputs
     }

@@ -27,7 +27,11 @@ def _fault(source: Source) -> tuple[Disturbance | None, list[Location]]:
     settings, native = source.settings, source.native
     trip_s = next((event.time_s for event in source.of("trip")), None)
     fault, locations = locate(
-        settings.line, settings.ied.frequency_hz, [source.waveforms()], trip_s=trip_s
+        settings.line,
+        settings.ied.frequency_hz,
+        [source.waveforms()],
+        trip_s=trip_s,
+        rotation=settings.ied.rotation,
     )
     if native and (native.rate_hz("local") or 0) >= RATE_MIN_HZ:
         locations = native.locate()[1]  # the relay's rate has lost the travelling waves

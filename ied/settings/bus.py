@@ -180,7 +180,11 @@ class GooseInput(Source):
     quality_member: Member | None = None
 
 
+class TransferTripInput(GooseInput):
+    poles_member: Member | None = None  # the first of three, for A, B and C
+
+
 class Inputs(Table):
     permissive: GooseInput | None = None
-    transfer_trip: GooseInput | None = None
+    transfer_trip: TransferTripInput | None = None
     breaker_closed: GooseInput | None = None

@@ -30,7 +30,7 @@ class Family(Table):
 
 class Variant(Table):
     name: Text
-    judge: Annotated[str, one_of("trip", "direction", "reach", "type", "poles")] = "trip"
+    judge: Annotated[str, one_of("trip", "direction", "reach", "zone1", "type", "poles")] = "trip"
     phases: PhasesRule | None = None  # in place of each family's
     locate: Annotated[str, one_of(*LOCATORS)] | None = None
     pair_delay_ms: Annotated[float, between(0, 100)] | None = None

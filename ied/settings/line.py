@@ -50,3 +50,8 @@ def sequences(line: Line, frequency_hz: float) -> tuple[Sequence, Sequence]:
 def peak_v(line: Line) -> float:
     """Rated, from a phase to ground."""
     return line.voltage_kv * 1e3 * math.sqrt(2 / 3)
+
+
+def charging_a(line: Line) -> float:
+    """RMS, at the rated voltage."""
+    return peak_v(line) / math.sqrt(2) * line.b1_us_per_km * 1e-6 * line.length_km

@@ -37,6 +37,7 @@ class Ied(Table):
     sample_rate_hz: Annotated[int, whole(RATE_MIN_HZ, RATE_MAX_HZ)] | None = None
     mode: Annotated[str, one_of(*MODES)] = "on"
     simulation: Flag = False
+    rotation: Annotated[str, one_of("abc", "acb")] = "abc"
 
 
 class Realtime(Table):
@@ -131,6 +132,11 @@ class Settings(_Protected):
         """Those that are switched on, in the order in which they decide."""
         built_in = [element for table in self.element_tables for element in table.elements(self)]
         return [*built_in, *self.own_elements]
+
+    def elements_before(self, kind: type[ElementTable]) -> list[Element]:
+        """Those whose signals that table's elements can read."""
+        earlier = (table for table in self.element_tables if table.place < kind.place)
+        return [element for table in earlier for element in table.elements(self)]
 
     @property
     def goose_inputs(self) -> dict[str, GooseInput]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ied.errors import InputError
 from ied.formats.waveforms import Floats
-from ied.settings.network import MATRIX_KEYS, SEQUENCE_KEYS, Conductors, Line
+from ied.settings.network import MATRIX_KEYS, SEQUENCE_KEYS, Conductors, Line, SeriesCapacitor
 from ied.settings.scenario import Scenario
 from ied.simulator.constants import Constants
 
@@ -96,3 +96,8 @@ def sequence_data(scenario: Scenario, *lines: Line) -> dict[str, float]:
     zero = mean.sum(axis=(1, 2)) / 3
     positive = (np.trace(mean, axis1=1, axis2=2) - zero) / 2
     return dict(zip(SEQUENCE_KEYS, map(float, [*positive, *zero]), strict=True))
+
+
+def capacitor_ohm(scenario: Scenario, bank: SeriesCapacitor, line: Line) -> float:
+    line_ohm = line.total_km * sequence_data(scenario, line)["x1_ohm_per_km"]
+    return bank.x_ohm or (bank.compensation_pu or 0) * line_ohm

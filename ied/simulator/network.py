@@ -15,6 +15,7 @@ from ied.settings.scenario import Scenario
 from ied.simulator.circuit import ALPHA_BETA, GROUND, Circuit, Nodes
 from ied.simulator.conductors import (
     balanced,
+    capacitor_ohm,
     constants_at,
     corridor_per_km,
     joints_km,
@@ -171,12 +172,7 @@ class Network:
             circuit.fitted_line(*sides, piece)
 
     def _capacitor(self, bank: SeriesCapacitor, line: Line, start: Nodes, end: Nodes) -> None:
-        x_ohm = (
-            bank.x_ohm
-            or (bank.compensation_pu or 0)
-            * line.total_km
-            * sequence_data(self._scenario, line)["x1_ohm_per_km"]
-        )
+        x_ohm = capacitor_ohm(self._scenario, bank, line)
         self.circuit.capacitor(start, end, np.eye(3) / (self._omega * x_ohm))
         if bank.varistor_pu:
             self.nonlinear.varistor(bank, x_ohm, start, end)

@@ -10,6 +10,8 @@ static const float MARGIN = 4e-6f; /* of torque, in rated voltage squared times 
 
 static const float CHARGE_MARGIN = 1.5f; /* over what the whole line would give up */
 
+static const float MOMENT_CYCLES = 1 / 6.f; /* for which the voltage between two phases is small */
+
 enum { FORWARD = 1, REVERSE = 2 };
 
 /* What one disturbance has shown so far. */
@@ -79,12 +81,14 @@ static bool is_firm(const struct direction *d, const struct local_config *c)
  * For a moment, faults of several kinds can leave one pair of phases still. Only in a fault of the
  * third phase to ground does the residual move with that phase.
  */
-static unsigned faulted_phases(const struct direction *d)
+static unsigned faulted_phases(const struct direction *d, const struct measurands *m)
 {
     const quad pair = d->square.pair;
     const int still = least_of_three(pair), busy = least_of_three(-pair);
     if (pair[still] > 0.03f * pair[busy])
         return pair[still] > 0.55f * pair[busy] ? PHASES_ABC : pair_without(busy);
+    if (m->since_onset > MOMENT_CYCLES * m->config.cycle)
+        return 1u << still;
     float likeness = 0;
     for (int k = 0; k < 2; k++)
         likeness += d->ground_likeness[k][still] / (d->phase_square[k][still] + 1e-6f);
@@ -136,7 +140,7 @@ static struct ied_verdict step(void *self, int64_t now_ns)
     if (!d->seen && m->since_onset >= m->config.cycle / 64)
         d->seen = decide(d, &m->config);
     if ((*e->direction = d->seen))
-        verdict.operate = faulted_phases(d);
+        verdict.operate = faulted_phases(d, m);
     return verdict;
 }
 

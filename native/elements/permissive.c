@@ -1,36 +1,72 @@
-/* POTT: trips when both ends see a fault ahead. */
+/*
+ * POTT: trips when both ends see a fault ahead. An end that feeds nothing sees no direction, so it
+ * sends the far end's permission back.
+ *
+ *     IDLE --- a fault ahead ---> KEYING ---------------+
+ *      | ^                                              v
+ *      | +---------------------------------------- RESTING, so that no echo is echoed
+ *      |                                                ^
+ *      +--- a permission, and no current to speak of ---> ECHOING
+ */
 #include "protection/measurands.h"
 
-/* TD32 lasts one cycle. Its direction is held for one more, for the channel's delay. */
-static const float HOLD_CYCLES = 1;
+/* TD32 lasts one cycle. Its direction is held for the channel's delay, and for an echo's. */
+static const float HOLD_CYCLES = 1, FED_HOLD_CYCLES = 4;
+static const float ECHO_DELAY_CYCLES = 2.25f; /* longer than a key that no fault current upholds */
+static const float ECHO_CYCLES = 4, REST_CYCLES = 10;
+/* By how much of the rated current a phase's has grown. An echo needs less than half of a key's. */
+static const float FED_PU = 0.12f, WEAK_PU = 0.05f;
+static const float CHARGING_MARGIN = 2;
 
 struct reversal {
     bool seen;
     int64_t seen_ns;
 };
 
-struct permissive {
-    const struct measurands *local;
-    struct ied_bits forward, reverse, firm, faulted, received, channel, may_trip;
-    unsigned *permit;
-    int64_t reversal_block_ns;
-    struct reversal *reversal;
-    float forward_for; /* samples left to hold */
+struct windows {
+    enum { IDLE, KEYING, ECHOING, RESTING } state;
+    float state_for, received_for, forward_left; /* samples */
+    quad before_a;                               /* the currents at the last onset */
     unsigned phases;
 };
+
+struct permissive {
+    const struct measurands *local;
+    struct ied_bits forward, reverse, firm, faulted, earth_forward, earth_reverse;
+    struct ied_bits received, channel, may_trip;
+    unsigned *permit, *echo, *weak_infeed;
+    bool has_echo;
+    float weak_infeed_v; /* peak; 0 for no such trip */
+    int64_t reversal_block_ns;
+    struct reversal *reversal;
+    struct windows windows;
+};
+
+static struct ied_bits read_if(struct ied_setup *setup, bool is_there, const char *name)
+{
+    static const unsigned NEVER;
+    return is_there ? setup->read_binary(setup, name) : (struct ied_bits){&NEVER, 0};
+}
 
 static void create(void *self, struct ied_setup *setup)
 {
     struct permissive *p = self;
+    const bool by_td32 = setup_float(setup, "by_td32"), by_67n = setup_float(setup, "by_67n");
     p->local = setup_measurands(setup);
-    p->forward = setup->read_binary(setup, "TD32.direction.forward");
-    p->reverse = setup->read_binary(setup, "TD32.direction.reverse");
-    p->firm = setup->read_binary(setup, "TD32.firm");
-    p->faulted = setup->read_binary(setup, "TD32.raw");
+    p->forward = read_if(setup, by_td32, "TD32.direction.forward");
+    p->reverse = read_if(setup, by_td32, "TD32.direction.reverse");
+    p->firm = read_if(setup, by_td32, "TD32.firm");
+    p->faulted = read_if(setup, by_td32, "TD32.raw");
+    p->earth_forward = read_if(setup, by_67n, "67N.direction.forward");
+    p->earth_reverse = read_if(setup, by_67n, "67N.direction.reverse");
     p->received = setup->read_binary(setup, "input.permissive");
     p->channel = setup->read_binary(setup, "input.permissive.valid");
     p->may_trip = setup->read_binary(setup, "trip.allowed");
     p->permit = setup->write_binary(setup, "permit", "");
+    p->echo = setup->write_binary(setup, "echo", "");
+    p->weak_infeed = setup->write_binary(setup, "weak_infeed", "");
+    p->has_echo = setup_float(setup, "echo");
+    p->weak_infeed_v = setup_float(setup, "weak_infeed_v");
     p->reversal_block_ns = setup_just_under(setup, setup_float(setup, "reversal_block_samples"));
     p->reversal = setup->kept(setup, sizeof *p->reversal);
 }
@@ -38,35 +74,94 @@ static void create(void *self, struct ied_setup *setup)
 /* The permission is dropped, since the fault may have turned during the gap. */
 static void restart(void *self)
 {
-    ((struct permissive *)self)->forward_for = 0;
+    ((struct permissive *)self)->windows = (struct windows){0};
 }
 
 /* When a parallel circuit clears at one end first, the flow turns while the far end permits. */
 static bool is_blocked_by_reversal(struct permissive *p, int64_t now_ns)
 {
     struct reversal *r = p->reversal;
-    if (ied_get(p->reverse))
+    /* The residual's phasor may point anywhere while it fills, and TD32 knows better then. */
+    const bool is_settled = !p->windows.forward_left;
+    if (ied_get(p->reverse) || (ied_get(p->earth_reverse) && is_settled))
         *r = (struct reversal){true, now_ns};
     r->seen &= now_ns - r->seen_ns < p->reversal_block_ns && r->seen_ns - now_ns < IED_GAP_MAX_NS;
     return r->seen;
 }
 
+static unsigned grown(const struct permissive *p, float by_a)
+{
+    return quad_bits(p->local->current_a > p->windows.before_a + by_a);
+}
+
+/* The phases of a fault ahead. */
+static unsigned look_ahead(struct permissive *p)
+{
+    struct windows *w = &p->windows;
+    const struct local_config *c = &p->local->config;
+    w->forward_left -= w->forward_left > 0;
+    if (ied_get(p->forward) && ied_get(p->firm)) {
+        w->forward_left = FED_HOLD_CYCLES * c->cycle;
+        w->phases = ied_get(p->faulted);
+    }
+    const float fed_a = FED_PU * c->rated_a + CHARGING_MARGIN * c->shunt_siemens * c->rated_v;
+    if (w->forward_left < (FED_HOLD_CYCLES - HOLD_CYCLES) * c->cycle &&
+        !(grown(p, fed_a) & w->phases))
+        w->forward_left = 0;
+    if (w->forward_left)
+        return w->phases;
+    /* Poles that close one after another leave a residual that points into the line. */
+    return ied_get(p->earth_forward) && p->local->latches.line.condition == LINE_LIVE ? PHASE_N : 0;
+}
+
+/* The far end's fault current does not leave the line here. */
+static bool feeds_nothing(const struct permissive *p)
+{
+    const struct measurands *m = p->local;
+    const bool is_recent = m->since_onset < (FED_HOLD_CYCLES + 1) * m->config.cycle;
+    return !measurands_in_dead_time(m) &&
+           (!m->carrying || (is_recent && !grown(p, WEAK_PU * m->config.rated_a)));
+}
+
+static void advance(struct permissive *p, bool is_ahead, bool may_echo)
+{
+    struct windows *w = &p->windows;
+    const float cycle = p->local->config.cycle;
+    const unsigned was = w->state;
+    measurands_count(p->local, &w->received_for, may_echo && ied_get(p->received));
+    if (is_ahead)
+        w->state = KEYING;
+    else if (was == IDLE && w->received_for > ECHO_DELAY_CYCLES * cycle)
+        w->state = ECHOING;
+    else if (was == KEYING || (was == ECHOING && (!may_echo || w->state_for > ECHO_CYCLES * cycle)))
+        w->state = RESTING;
+    else if (was == RESTING && w->state_for > REST_CYCLES * cycle)
+        w->state = IDLE;
+    measurands_count(p->local, &w->state_for, w->state == was);
+}
+
 static struct ied_verdict step(void *self, int64_t now_ns)
 {
     struct permissive *p = self;
-    const enum ied_state state = measurands_state(p->local);
+    struct windows *w = &p->windows;
+    const struct measurands *m = p->local;
+    const enum ied_state state = measurands_state(m);
+    if (m->since_onset == 0)
+        w->before_a = m->current_a;
 
-    p->forward_for -= p->forward_for > 0;
-    if (ied_get(p->forward) && ied_get(p->firm)) {
-        p->forward_for = HOLD_CYCLES * p->local->config.cycle;
-        p->phases = ied_get(p->faulted);
-    }
-    if (is_blocked_by_reversal(p, now_ns) || state == IED_NO_VOLTAGE)
-        p->forward_for = 0;
+    unsigned phases = look_ahead(p);
+    const bool is_blocked = is_blocked_by_reversal(p, now_ns) || state == IED_NO_VOLTAGE;
+    if (is_blocked)
+        phases = w->forward_left = 0;
+    advance(p, phases, p->has_echo && !is_blocked && state == IED_READY && feeds_nothing(p));
 
+    *p->echo = w->state == ECHOING;
     /* The permission goes out even while none can come in, as the far end may still hear it. */
-    *p->permit = p->forward_for > 0 && ied_get(p->may_trip);
-    return (struct ied_verdict){p->forward_for > 0 && ied_get(p->received) ? p->phases : 0,
+    *p->permit = (phases || *p->echo) && ied_get(p->may_trip);
+    if (*p->echo && m->latches.line.condition == LINE_LIVE && !m->breaker_open)
+        phases = quad_bits(m->voltage_v < p->weak_infeed_v) & PHASES_ABC;
+    *p->weak_infeed = *p->echo && phases;
+    return (struct ied_verdict){ied_get(p->received) ? phases : 0,
                                 state == IED_NO_VOLTAGE || ied_get(p->channel) ? state
                                                                                : IED_NO_CHANNEL};
 }

@@ -2,13 +2,14 @@
 #include "protection/element.h"
 
 struct transfer {
-    struct ied_bits received, channel;
+    struct ied_bits received, poles, channel;
 };
 
 static void create(void *self, struct ied_setup *setup)
 {
     struct transfer *t = self;
     t->received = setup->read_binary(setup, "input.transfer_trip");
+    t->poles = setup->read_binary(setup, "input.transfer_trip.poles");
     t->channel = setup->read_binary(setup, "input.transfer_trip.valid");
 }
 
@@ -16,7 +17,8 @@ static struct ied_verdict step(void *self, int64_t now_ns)
 {
     (void)now_ns;
     const struct transfer *t = self;
-    return (struct ied_verdict){ied_get(t->received) ? IED_ABC : 0,
+    const unsigned poles = ied_get(t->poles) ? ied_get(t->poles) : IED_ABC;
+    return (struct ied_verdict){ied_get(t->received) ? poles : 0,
                                 ied_get(t->channel) ? IED_READY : IED_NO_CHANNEL};
 }
 

@@ -55,6 +55,7 @@ struct input_config {
     const char *name;
     struct source_config source;
     int value_at, quality_at;
+    int poles_at; /* the first of three flags that say which poles it is for; or ANY */
 };
 
 /* A member of the data set: a binary signal, or a quality that is good while the signal is set. */

@@ -66,6 +66,7 @@ static void init_terminals(struct engine *e)
     }
     wiring_check_init(&e->wiring_check, (int)lrint(cycle_of(e)), e->config.rated_current_a);
     e->frequency = condition(EVENT_FREQUENCY, 0, CAUSE_NONE);
+    e->rotation = condition(EVENT_ROTATION, 0, CAUSE_NONE);
     e->wiring = condition(EVENT_WIRING, 0, CAUSE_NONE);
 }
 
@@ -134,6 +135,7 @@ static void init_own_signals(struct engine *e)
     e->own.frequency_hz = measurand(e, "local.frequency_hz", "", "Hz");
     e->own.open = binary(e, "local.open", "A B C", FEED_MEASURANDS);
     e->own.vt_failed = binary(e, "local.vt_failed", "", FEED_MEASURANDS);
+    e->own.line = binary(e, "local.line", "live pole_open dead closing", FEED_MEASURANDS);
     e->own.trip = binary(e, "trip", "A B C", FEED_SCHEME);
     e->own.trip_valid = binary(e, "trip.valid", "", FEED_SCHEME);
     e->own.trip_allowed = binary(e, "trip.allowed", "", FEED_SCHEME);
@@ -147,11 +149,16 @@ static void init_inputs(struct engine *e)
     for (unsigned id = 0; id < e->config.input_count; id++) {
         const char *given = e->config.input[id].name;
         char name[SIGNAL_NAME_MAX + 1] = "input.";
-        const struct signal_spec spec = {name, .feed = FEED_SCHEME, .inputs = 1u << id};
+        struct signal_spec spec = {name, .feed = FEED_SCHEME, .inputs = 1u << id};
         name_append(name, given, strlen(given));
         e->own.input[id] = signals_add_binary(&e->signals, spec);
+        const size_t stem = strlen(name);
         name_append(name, ".valid", strlen(".valid"));
         e->own.input_valid[id] = signals_add_binary(&e->signals, spec);
+        name[stem] = 0;
+        name_append(name, ".poles", strlen(".poles"));
+        spec.parts = "A B C";
+        e->own.input_poles[id] = signals_add_binary(&e->signals, spec);
         if (strcmp(given, "breaker_closed") == 0) {
             e->own.breaker_closed = (struct ied_bits){e->own.input[id], 1};
             e->own.breaker_valid = (struct ied_bits){e->own.input_valid[id], 1};
@@ -184,6 +191,7 @@ static bool init_elements(struct engine *e, struct refusal *refusal)
         e->need_whole |= e->track[TRACK_LOCAL].elements & (unsigned)!stage->element.accepts_clipping
                                                               << id;
         e->trip.tripping |= (unsigned)(config->elements[id].role != ROLE_ADVISES) << id;
+        e->naming |= (unsigned)config->elements[id].names_fault << id;
         e->obeying |= (unsigned)(config->elements[id].role == ROLE_OBEYS) << id;
     }
     return true;

@@ -158,6 +158,8 @@ static bool supervise(struct engine *e, struct stage *stage, enum ied_state stat
     if (state == IED_NO_VOLTAGE && e->local.frequency.wrong_hz)
         return block(e, stage, (struct doubt){CAUSE_FREQUENCY, ANY, e->local.frequency.wrong_hz},
                      time_s);
+    if (state == IED_NO_VOLTAGE && e->local.voltage_sound && measurands_turn_wrongly(&e->local))
+        return block(e, stage, (struct doubt){CAUSE_ROTATION, ANY, NAN}, time_s);
     if (state == IED_NO_VOLTAGE)
         return block(e, stage, (struct doubt){CAUSE_NO_VOLTAGE, ANY, NAN}, time_s);
     if (state == IED_NO_CHANNEL && !awaits_channel(e, stage))
@@ -236,9 +238,14 @@ static void show_measurands(struct engine *e, double time_s)
     condition_change(&e->frequency, &e->reporter,
                      m->frequency.wrong_hz ? CAUSE_FREQUENCY : CAUSE_NONE, 0, time_s,
                      m->frequency.wrong_hz);
-    if (*e->own.open != m->open || *e->own.vt_failed != m->latches.voltage_failed) {
+    condition_change(&e->rotation, &e->reporter,
+                     measurands_turn_wrongly(m) ? CAUSE_ROTATION : CAUSE_NONE, 0, time_s, NAN);
+    const unsigned line = 1u << m->latches.line.condition >> LINE_LIVE;
+    const bool vt_failed = potential_is_lost(&m->latches.potential);
+    if (*e->own.open != m->open || *e->own.vt_failed != vt_failed || *e->own.line != line) {
         *e->own.open = m->open;
-        *e->own.vt_failed = m->latches.voltage_failed;
+        *e->own.vt_failed = vt_failed;
+        *e->own.line = line;
         trace_binary(e, time_s);
     }
 }

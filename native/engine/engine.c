@@ -131,7 +131,8 @@ void engine_succeed(struct engine *e, const struct engine *old, const struct clo
     inherit_time_and_counts(e, old);
     inherit_alignment(e, old);
     /* As with a command, only a VT failure passes from one mode into another. */
-    e->local.latches.voltage_failed |= old->local.latches.voltage_failed;
+    if (old->local.latches.potential.condition)
+        e->local.latches.potential = old->local.latches.potential;
     if (e->config.mod == old->config.mod && e->config.simulation == old->config.simulation)
         inherit_latches(e, old);
     else if (e->config.mod == old->config.mod)

@@ -30,6 +30,7 @@ enum cause {
     CAUSE_CLOCK_OFFSET,
     CAUSE_ENCODING,
     CAUSE_FREQUENCY,
+    CAUSE_ROTATION,
 };
 
 enum event_kind {
@@ -44,7 +45,8 @@ enum event_kind {
     EVENT_WIRING,    /* code: see wiring.h */
     EVENT_INPUT,     /* subject: an input; code: its value */
     EVENT_FREQUENCY, /* figure: that of the system, where it is not the set one */
-    EVENT_MOD,       /* code: Mod; subject: LPHD.Sim */
+    EVENT_ROTATION,
+    EVENT_MOD, /* code: Mod; subject: LPHD.Sim */
 };
 
 enum { INPUT_PLACES = 1024 }; /* more than a frame holds values */

@@ -39,6 +39,20 @@ static enum cause read_value(struct goose_member member, bool *value)
     return CAUSE_NONE;
 }
 
+static enum cause read_poles(struct input *in, const struct goose_message *m)
+{
+    in->poles = 0;
+    for (int p = 0; p < PHASES && in->config->poles_at != ANY; p++) {
+        struct goose_member member;
+        bool is_set;
+        if (!goose_member(m, (unsigned)(in->config->poles_at + p), &member) ||
+            read_value(member, &is_set))
+            return CAUSE_DATA_SET;
+        in->poles |= (unsigned)is_set << p;
+    }
+    return CAUSE_NONE;
+}
+
 static enum cause judge(struct input *in, const struct goose_message *m, bool testing)
 {
     if (m->needs_commissioning)
@@ -55,7 +69,7 @@ static enum cause judge(struct input *in, const struct goose_message *m, bool te
     const int quality_at =
         in->config->quality_at == ANY ? member.quality_at : in->config->quality_at;
     enum cause cause = read_quality(m, quality_at, testing);
-    if (cause || (cause = read_value(member, &in->value)))
+    if (cause || (cause = read_value(member, &in->value)) || (cause = read_poles(in, m)))
         return cause;
     in->marked_test = read_quality(m, quality_at, false) == CAUSE_TEST;
     in->figure = (member.entry + 1) * INPUT_PLACES + (unsigned)(quality_at + 1);

@@ -9,6 +9,7 @@
 struct input {
     const struct input_config *config;
     bool value;       /* false whenever `cause` is set */
+    unsigned poles;   /* that the value is for; none where the message does not say */
     enum cause cause; /* why the signal is not to be trusted */
     double figure;
     bool heard, on_simulated, marked_test;

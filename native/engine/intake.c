@@ -85,8 +85,10 @@ static bool take_sv(struct engine *e, const struct envelope *envelope,
 static void report_input(struct engine *e, unsigned id)
 {
     const struct input *in = &e->input[id];
-    if (condition_is(&e->input_state[id], in->cause, in->value))
+    const unsigned poles = in->value ? in->poles : 0;
+    if (condition_is(&e->input_state[id], in->cause, in->value) && *e->own.input_poles[id] == poles)
         return;
+    *e->own.input_poles[id] = poles;
     *e->own.input[id] = in->value;
     *e->own.input_valid[id] = !in->cause;
     trace_binary(e, NAN);
@@ -195,8 +197,9 @@ void engine_sample(struct engine *e, int64_t index, const float *values,
     for (unsigned id = 0; id < e->config.input_count; id++) {
         if (isnan(inputs[id]))
             continue;
-        e->input[id] = (struct input){e->input[id].config, inputs[id] != 0, .heard = true,
-                                      .expires_ns = clocks->bus_ns + e->timeout_ns};
+        e->input[id] =
+            (struct input){e->input[id].config, inputs[id] != 0, (unsigned)inputs[id] >> 1,
+                           .heard = true, .expires_ns = clocks->bus_ns + e->timeout_ns};
         report_input(e, id);
     }
     for (unsigned k = 0; k < e->config.stream_count; k++, values += 2 * PHASES) {

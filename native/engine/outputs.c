@@ -71,6 +71,8 @@ void outputs_conclude(struct engine *e, unsigned operated, const unsigned fresh[
     publisher_update(&e->publisher, outputs_of(e), &e->clocks);
 
     e->summary.operated |= (operated & e->trip.tripping) != 0;
+    FOR_EACH_BIT (id, operated & e->naming)
+        e->summary.named |= fresh[id];
     FOR_EACH_BIT (id, operated)
         report_with_evidence(e, (struct event){.kind = EVENT_OPERATE,
                                                .subject = (int)id,
@@ -78,7 +80,7 @@ void outputs_conclude(struct engine *e, unsigned operated, const unsigned fresh[
                                                .time_s = time_s});
     if (e->trip.poles & ~before) {
         e->trips += !before;
-        measurands_expect_open(&e->local, e->trip.poles);
+        line_state_note_trip(&e->local.latches.line, e->trip.poles, e->local.number);
         report_with_evidence(e,
                              (struct event){.kind = EVENT_TRIP,
                                             .phases = e->trip.poles,

@@ -51,7 +51,9 @@ struct summary {
     struct history pairs;
     int64_t newest, unbroken; /* its newest index, and how many came in a row */
     int64_t local_index;
-    bool operated; /* during the disturbance in hand */
+    /* During the disturbance in hand: */
+    bool operated;
+    unsigned named; /* the phases on which an element that names them has operated */
 };
 
 struct trace {
@@ -65,9 +67,9 @@ struct trace {
 /* Where the engine's own signals are in the table. */
 struct own_signals {
     unsigned *trip, *trip_valid, *trip_allowed, *transfer, *transfer_valid;
-    unsigned *open, *vt_failed;
+    unsigned *open, *vt_failed, *line;
     float *current_a, *voltage_v, *frequency_hz;
-    unsigned *input[INPUT_MAX], *input_valid[INPUT_MAX];
+    unsigned *input[INPUT_MAX], *input_valid[INPUT_MAX], *input_poles[INPUT_MAX];
     struct ied_bits breaker_closed, breaker_valid;
 };
 
@@ -81,6 +83,7 @@ struct engine {
     unsigned fed[FEED_COUNT]; /* the elements of each feed */
     unsigned need_whole;      /* the local track's that take no clipped samples */
     unsigned obeying;         /* those whose role is ROLE_OBEYS */
+    unsigned naming;          /* those whose phases are the faulted ones */
     uint64_t trips;
     struct reporter reporter;
     struct queue *commands;
@@ -95,7 +98,7 @@ struct engine {
     struct condition stream_state[STREAM_MAX], voltage_state[STREAM_MAX];
     struct meter meter[STREAM_MAX], total[TERMINAL_MAX]; /* the second is for two CTs together */
     struct wiring_check wiring_check;
-    struct condition wiring, frequency;
+    struct condition wiring, frequency, rotation;
     struct stage stage[ELEMENT_MAX];
     unsigned seen[WORD_MAX]; /* the elements' own words, as they were last acted on */
     struct condition watch[WATCH_MAX];

@@ -40,21 +40,33 @@ static void measure(const struct measurands *m, const struct history *history, u
           cosine_phasor(&m->oscillator, history, current, back + 2 * m->period, m->period));
 }
 
+/* One end can mistake the phases: an inverter hides them, and a fault elsewhere adds its own. */
+static unsigned fault_type(unsigned by_one_end, unsigned named)
+{
+    const unsigned phases = named & PHASES_ABC;
+    if (!phases)
+        return by_one_end;
+    const bool is_same = phases == (by_one_end & PHASES_ABC);
+    return phases |
+           (is_one_phase(phases) ? PHASE_N : (named | (is_same ? by_one_end : 0)) & PHASE_N);
+}
+
 static void report_fault(struct engine *e)
 {
     const struct measurands *m = &e->local;
     const struct summary *s = &e->summary;
     const int since = e->selection.age;
     struct event event = {.kind = EVENT_FAULT,
-                          .phases = selection_finish(&e->selection),
+                          .phases = fault_type(selection_finish(&e->selection), s->named),
                           .time_s = engine_time_s(e, s->local_index - since)};
+    e->summary.named = 0;
     if (!event.phases || !(s->operated || e->config.every_fault))
         return;
 
     /* Measure before a fast breaker opens, and so that two cycles earlier is before the fault. */
     const float back = fmaxf(0, (float)since - 1.85f * m->period), reach = 3.3f * m->period + 2;
     const float pair_back = back - (float)(s->local_index - s->newest);
-    if (m->since_clipped < back + reach) {
+    if (m->since_clipped < back + reach || measurands_turn_wrongly(m)) {
         event.code = 0;
     } else if (e->config.terminal_count == END_COUNT && pair_back >= 0 &&
                pair_back + reach < fminf((float)s->unbroken, (float)s->pairs.mask)) {
@@ -74,7 +86,7 @@ void summary_local(struct engine *e, int64_t index)
     if (selection_step(&e->selection, &e->local, e->config.selector))
         report_fault(e);
     if (!e->selection.age && !trip_elements(&e->trip))
-        e->summary.operated = false;
+        e->summary.named = e->summary.operated = false;
 }
 
 void summary_finish(struct engine *e)

@@ -23,7 +23,10 @@ struct local_config {
     float frequency_hz, cycle; /* the second in samples */
     float rated_a, rated_v;    /* peak */
     struct impedance z1, z0;
-    float shunt_siemens;
+    float shunt_siemens, zero_shunt_siemens;
+    float series_capacitor_ohm;              /* in the line, and beyond it */
+    float nearest_pu;                        /* of the line, to the nearest other end */
+    float rotation;                          /* 1 for A, B, C and -1 for A, C, B */
     float lowpass_gain, lowpass_feedback[2]; /* second order */
 };
 
@@ -72,6 +75,7 @@ struct element_config {
     const char *name;
     const struct ied_element *type;
     enum role role;
+    bool names_fault;       /* the phases on which it operates are the faulted ones */
     const char *in_service; /* it operates only while this signal, if the relay has it, is set */
     size_t parameter_count;
     const struct parameter *parameters;

@@ -24,8 +24,10 @@ void frequency_check_step(struct frequency_check *f, const struct history *histo
         f->blocks_alike =
             is_wrong == f->was_wrong ? f->blocks_alike + (f->blocks_alike < BLOCKS_ALIKE) : 1;
         f->was_wrong = is_wrong;
-        if (f->blocks_alike == BLOCKS_ALIKE)
+        if (f->blocks_alike == BLOCKS_ALIKE) {
             f->wrong_hz = is_wrong ? hz : 0;
+            f->is_confirmed = !is_wrong;
+        }
     }
     f->along = f->square = 0;
     f->count = 0;

@@ -5,8 +5,9 @@
 struct frequency_check {
     float along, square; /* sums of the block in hand */
     int count, blocks_alike;
-    bool was_wrong; /* in the last block */
-    float wrong_hz; /* what it has measured, or 0 while the set frequency may be right */
+    bool was_wrong;    /* in the last block */
+    bool is_confirmed; /* the set frequency has been measured */
+    float wrong_hz;    /* what it has measured, or 0 while the set frequency may be right */
 };
 
 /* `column` of the history has a cycle of samples or more. `least` is a peak that is worth

@@ -1,9 +1,10 @@
 /* The six fault loops, and a little complex arithmetic. */
 #pragma once
 #include "protection/config.h"
+#include "signal/cplx.h"
 #include "signal/phasor.h"
 
-typedef float _Complex cplx;
+typedef float complex cplx;
 
 /* From A B C to BC CA AB: a pair has the place of the phase that it leaves out. */
 static inline quad pairs_of(quad x)
@@ -22,16 +23,7 @@ static inline struct phasor phasor_times(struct phasor x, cplx factor)
     return (struct phasor){x.re * re - x.im * im, x.re * im + x.im * re};
 }
 
-static inline cplx cplx_of(float re, float im)
-{
-    union {
-        float parts[2];
-        cplx whole;
-    } z = {{re, im}};
-    return z.whole;
-}
-
-/* Each phase's own positive (turn 1) or negative (turn -1) sequence. */
+/* Each phase's own positive sequence if `turn` is the rotation, and else its negative one. */
 static inline struct phasor phasor_sequence(struct phasor x, float turn)
 {
     const struct phasor across = phasor_pairs(x);
@@ -45,14 +37,19 @@ static inline struct phasor ground_loop_currents(struct phasor i, const struct l
 {
     const struct impedance z0 = config->z0, z1 = config->z1;
     const float norm = 3 * (z1.r_ohm * z1.r_ohm + z1.x_ohm * z1.x_ohm);
-    const cplx k0 = cplx_of((z0.r_ohm * z1.r_ohm + z0.x_ohm * z1.x_ohm) / norm - 1 / 3.f,
-                            (z0.x_ohm * z1.r_ohm - z0.r_ohm * z1.x_ohm) / norm);
+    const cplx k0 = CMPLXF((z0.r_ohm * z1.r_ohm + z0.x_ohm * z1.x_ohm) / norm - 1 / 3.f,
+                           (z0.x_ohm * z1.r_ohm - z0.r_ohm * z1.x_ohm) / norm);
     return phasor_add(i, phasor_times((struct phasor){quad_of(i.re[3]), quad_of(i.im[3])}, k0));
 }
 
 static inline int least_of_three(quad x)
 {
     return x[0] <= x[1] && x[0] <= x[2] ? 0 : x[1] <= x[2] ? 1 : 2;
+}
+
+static inline bool is_one_phase(unsigned phases)
+{
+    return phases && !(phases & (phases - 1));
 }
 
 static inline unsigned pair_without(int phase)

@@ -3,14 +3,16 @@
 #include <stdlib.h>
 #include <string.h>
 
-static const float HISTORY_CYCLES = 5, AGE_MAX_CYCLES = 200;
+static const float HISTORY_CYCLES = 5;
 static const float MOVED_I_PU = 0.04f, MOVED_V_PU = 0.025f, MOVED_OVER_USUAL = 4;
 static const float SAG_PU = 0.2f;    /* of rated voltage; no load step drops so much */
 static const float DRIFT_PU = 0.05f; /* by which a load may change during a short gap */
 static const float BLIND_CYCLES = 3; /* after a gap, until a drop shows from sample to sample */
 static const float SHORT_GAP_CYCLES = 15;            /* IED_GAP_MAX_NS, at 60 Hz */
 static const float DEAD_PU = 0.01f, LIVE_PU = 0.05f; /* of rated current */
-static const float OPEN_CYCLES = 90;                 /* a long dead time */
+static const float VOLTAGE_MIN_V = 100; /* that is more than noise, where none is rated */
+static const float ENERGISED_PU = 0.7f; /* of rated voltage */
+static const float ROTATION_RATIO = 3;  /* of one sequence to the other; a fault's is at most 1 */
 
 bool measurands_init(struct measurands *m, const struct local_config *config)
 {
@@ -37,18 +39,18 @@ void measurands_restart(struct measurands *m)
     memset(&m->age, 0, sizeof *m - offsetof(struct measurands, age));
     despike_restart(&m->despike);
     m->restarted = true;
-    m->open = m->latches.expected_open | m->latches.seen_open;
+    m->open = line_state_open(&m->latches.line);
+    potential_restart(&m->latches.potential);
     m->oscillator.place = 0;
     m->period = m->config.cycle;
     /* Not `since_current_moved`: a fault may begin while the windows fill. */
-    m->since_onset = AGE_MAX_CYCLES * m->config.cycle;
+    m->since_onset = m->since_dead = AGE_MAX_CYCLES * m->config.cycle;
 }
 
 void measurands_inherit(struct measurands *m, const struct measurands *old)
 {
-    m->latches.seen_open |= old->latches.seen_open;
-    m->latches.expected_open = old->latches.expected_open;
-    m->latches.tripped_at = old->latches.tripped_at;
+    if (old->latches.line.condition)
+        m->latches.line = old->latches.line;
 }
 
 void measurands_forget(struct measurands *m)
@@ -59,15 +61,9 @@ void measurands_forget(struct measurands *m)
 
 void measurands_reset(struct measurands *m)
 {
-    const bool voltage_failed = m->latches.voltage_failed;
+    const struct potential potential = m->latches.potential;
     measurands_forget(m);
-    m->latches.voltage_failed = voltage_failed;
-}
-
-void measurands_expect_open(struct measurands *m, unsigned poles)
-{
-    m->latches.expected_open = poles == PHASES_ABC ? 0 : poles;
-    m->latches.tripped_at = m->number;
+    m->latches.potential = potential;
 }
 
 int measurands_clean(struct measurands *m, quad current_a, quad voltage_v,
@@ -79,11 +75,6 @@ int measurands_clean(struct measurands *m, quad current_a, quad voltage_v,
     row.column[MEASURED_V] = m->has_voltage ? quad_phases(voltage_v) : quad_of(0);
     m->restarted = false;
     return despike_push(&m->despike, &row, rows);
-}
-
-static void grow(const struct measurands *m, float *age, bool unless)
-{
-    *age = unless ? 0 : *age + (*age < AGE_MAX_CYCLES * m->config.cycle);
 }
 
 static void filter(struct measurands *m, const struct despike_row *clean)
@@ -125,7 +116,9 @@ static void track_period(struct measurands *m)
     if (++m->tracking.count < m->config.cycle / 4)
         return;
 
-    const float turned = atan2f(m->tracking.across, m->tracking.along) / (2 * (float)M_PI);
+    const float rotation = m->latches.rotation ? m->latches.rotation : m->config.rotation;
+    const float turned =
+        rotation * atan2f(m->tracking.across, m->tracking.along) / (2 * (float)M_PI);
     const float found = (float)m->oscillator.cycle / (1 + turned);
     const bool sound =
         m->tracking.along > 0 && fabsf(turned) < 0.12f && m->since_onset > 2.5f * m->config.cycle;
@@ -141,61 +134,66 @@ static void track_period(struct measurands *m)
     m->tracking.count = 0;
 }
 
-static void watch_for_disturbance(struct measurands *m)
+/* Gives the phases whose voltage has fallen far while no current has moved. */
+static unsigned watch_for_disturbance(struct measurands *m)
 {
     const float cycle = m->config.cycle;
     const bool with_voltage = m->config.rated_v && m->voltage_age > 1.15f * cycle + 2;
+    const quad moved_v = with_voltage
+                             ? quad_abs(measurands_increment(m, MEASURED_V, 0)) / m->config.rated_v
+                             : quad_of(0);
     const float moved[2] = {quad_top(quad_abs(measurands_increment(m, MEASURED_I, 0)))[0] /
                                 (MOVED_I_PU * m->config.rated_a),
-                            with_voltage
-                                ? quad_top(quad_abs(measurands_increment(m, MEASURED_V, 0)))[0] /
-                                      (MOVED_V_PU * m->config.rated_v)
-                                : 0};
+                            quad_top(moved_v)[0] / MOVED_V_PU};
     const bool current = moved[0] > 1 + MOVED_OVER_USUAL * m->usual[0];
     const bool abrupt = current || moved[1] > 1 + MOVED_OVER_USUAL * m->usual[1];
     const float settling = m->age - 1.25f * cycle;
 
-    grow(m, &m->moved_for, !abrupt);
-    grow(m, &m->since_onset,
-         m->moved_for == 2 && m->calm_for > fminf(cycle, 0.75f * settling - 3) &&
-             settling > 0.2f * cycle);
-    grow(m, &m->since_abrupt, m->moved_for >= 2);
-    grow(m, &m->since_current_moved, current);
-    grow(m, &m->calm_for, m->moved_for >= 2);
+    measurands_count(m, &m->moved_for, abrupt);
+    measurands_count(m, &m->since_onset,
+                     !(m->moved_for == 2 && m->calm_for > fminf(cycle, 0.75f * settling - 3) &&
+                       settling > 0.2f * cycle));
+    measurands_count(m, &m->since_abrupt, m->moved_for < 2);
+    measurands_count(m, &m->since_current_moved, !current);
+    measurands_count(m, &m->calm_for, m->moved_for < 2);
     /* Raise the thresholds over steady noise or a swing, but not in a fault's first two cycles. */
     for (int k = 0; k < 2 && m->since_onset > 2 * cycle && m->age > m->learning_from; k++)
         m->usual[k] += (moved[k] - m->usual[k]) / fmaxf(1, fminf(settling, 2 * cycle)) + 1e-9f;
-
-    /* A voltage that goes while no current moves is a failed VT, not a fault. */
-    grow(m, &m->sagging_for, !(moved[1] * MOVED_V_PU > SAG_PU && m->since_current_moved > cycle));
-    m->latches.voltage_failed |= m->sagging_for > cycle / 16 + 1;
+    const quad now_v = history_row(&m->history, 0)[MEASURED_V];
+    const quad was_v = now_v - measurands_increment(m, MEASURED_V, 0);
+    const unsigned fallen = quad_bits((moved_v > SAG_PU) & (quad_abs(now_v) < quad_abs(was_v)));
+    return m->since_current_moved > cycle ? fallen & m->energised : 0;
 }
 
-static void watch_poles(struct measurands *m)
+static void sort_phases(struct measurands *m)
 {
     const struct local_config *c = &m->config;
-    struct line_latches *l = &m->latches;
-    const unsigned live = quad_bits(m->current_a > LIVE_PU * c->rated_a) & PHASES_ABC;
-    const float highest_a = quad_top(m->current_a)[0];
-
-    /* A tripped pole counts as open until it carries current again, or for a long dead time. */
-    const float since_trip = fabsf((float)(m->number - l->tripped_at));
-    if (since_trip > OPEN_CYCLES * c->cycle ||
-        (m->open & l->expected_open & live && m->since_dead > 0 && since_trip > 12 * c->cycle))
-        l->expected_open = 0;
     const quad_mask nothing =
         quad_abs(history_row(&m->history, 0)[SMOOTH_I]) < DEAD_PU * c->rated_a;
     m->silent_for = quad_min(quad_count(m->silent_for, nothing), quad_of(c->cycle));
     m->silent = quad_bits(m->silent_for > c->cycle / 3) & PHASES_ABC;
-    /* One phase without current is an open pole only if the other two carry ordinary load. */
-    if ((live | m->silent) == PHASES_ABC && !(m->silent & (m->silent - 1)) && m->silent &&
-        highest_a < 1.5f * c->rated_a && m->current_a[3] > 0.3f * highest_a &&
-        m->since_onset > c->cycle)
-        l->seen_open = m->silent;
-    grow(m, &m->closed_for, l->seen_open & m->silent);
-    if (m->closed_for > 1.5f * c->cycle) /* its phasor has settled again */
-        l->seen_open = 0;
-    m->open = l->expected_open | l->seen_open;
+    m->carrying = quad_bits(m->current_a > LIVE_PU * c->rated_a) & PHASES_ABC;
+    m->energised = quad_bits(m->voltage_v > ENERGISED_PU * c->rated_v) & PHASES_ABC;
+    measurands_count(m, &m->since_dead, m->carrying || m->energised || !m->has_voltage);
+}
+
+/* By the voltages if there are any, and else by the currents of a calm line. */
+static void check_rotation(struct measurands *m)
+{
+    const struct local_config *c = &m->config;
+    const bool by_voltage = measurands_have_voltage(m) && m->voltage_v[0] > 1;
+    if (!by_voltage && m->calm_for < 2 * c->cycle)
+        return;
+    const struct phasor x = by_voltage ? m->voltage : m->current;
+    const float least =
+        by_voltage ? fmaxf(MEASURABLE_PU * c->rated_v, VOLTAGE_MIN_V) : LIVE_PU * c->rated_a;
+    const float abc = phasor_size(phasor_sequence(x, 1))[0];
+    const float acb = phasor_size(phasor_sequence(x, -1))[0];
+    /* A low voltage may be a fault's, across a series capacitor, so it does not overrule a full
+     * one. */
+    if (fmaxf(abc, acb) > ROTATION_RATIO * fminf(abc, acb) + least &&
+        (!m->latches.rotation || m->energised == PHASES_ABC || !by_voltage))
+        m->latches.rotation = abc > acb ? 1 : -1;
 }
 
 static bool was_calm_lately(const struct measurands *m)
@@ -228,7 +226,8 @@ static void compare_with_calm(struct measurands *m)
                                 MOVED_I_PU * c->rated_a + DRIFT_PU * l->calm.current_a;
         const quad_mask sagged = l->calm.voltage_v - m->voltage_v > SAG_PU * c->rated_v;
         l->calm.known = !(quad_bits(moved) & PHASES_ABC);
-        l->voltage_failed |= c->rated_v && l->calm.known && quad_bits(sagged) & PHASES_ABC;
+        if (c->rated_v && l->calm.known)
+            potential_note_fall(&l->potential, m, quad_bits(sagged) & PHASES_ABC);
     } else if (m->calm_for > c->cycle) {
         l->calm.current_a = m->current_a;
         l->calm.voltage_v = m->voltage_v;
@@ -239,26 +238,12 @@ static void compare_with_calm(struct measurands *m)
     }
 }
 
-static void watch_voltage(struct measurands *m)
-{
-    const struct local_config *c = &m->config;
-    const unsigned dead = quad_bits(m->current_a < DEAD_PU * c->rated_a) & PHASES_ABC;
-    const float lowest_v = -quad_top(-m->voltage_v)[0], highest_a = quad_top(m->current_a)[0];
-
-    /* At a start or on closing there is no drop to see. A low voltage on load is a failed VT. */
-    grow(m, &m->since_dead, dead == PHASES_ABC);
-    if (m->since_dead > 0 && m->since_dead < 2 * c->cycle &&
-        (m->age < 2 * c->cycle || m->since_dead > 1.3f * c->cycle))
-        m->latches.voltage_failed |= lowest_v < 0.3f * c->rated_v &&
-                                     highest_a < 1.2f * c->rated_a && !m->open &&
-                                     -quad_top(-m->current_a)[0] > 0.75f * highest_a;
-    grow(m, &m->restored_for, lowest_v < 0.75f * c->rated_v || m->sagging_for > 0);
-    m->latches.voltage_failed &= m->restored_for < c->cycle;
-}
-
 static void check_frequency(struct measurands *m)
 {
     const struct local_config *c = &m->config;
+    /* A line that has been switched off rings with its reactors, often near the other frequency. */
+    if (!m->carrying && m->frequency.is_confirmed)
+        return;
     const bool by_voltage = m->voltage_age > c->cycle && m->voltage_v[0] > 1 + LIVE_PU * c->rated_v;
     frequency_check_step(&m->frequency, &m->history, by_voltage ? SMOOTH_V : SMOOTH_I,
                          by_voltage ? 1 : LIVE_PU * c->rated_a, c->cycle, c->frequency_hz);
@@ -270,19 +255,23 @@ void measurands_update(struct measurands *m, const struct despike_row *row, int6
     if (m->age == 0)
         resume(m);
     filter(m, row);
-    grow(m, &m->age, false);
-    grow(m, &m->voltage_age, !m->has_voltage);
-    grow(m, &m->since_clipped, false);
+    measurands_count(m, &m->age, true);
+    measurands_count(m, &m->voltage_age, m->has_voltage);
+    measurands_count(m, &m->since_clipped, true);
     if (m->age > m->learning_from)
         track_period(m);
     if (m->age > m->config.cycle)
         check_frequency(m);
     if (measurands_are_ready(m)) {
-        watch_for_disturbance(m);
-        watch_poles(m);
+        const unsigned sagging = watch_for_disturbance(m);
+        sort_phases(m);
+        check_rotation(m);
+        line_state_step(&m->latches.line, m);
+        m->open = line_state_open(&m->latches.line);
         compare_with_calm(m);
-        watch_voltage(m);
+        if (m->config.rated_v)
+            potential_step(&m->latches.potential, m, sagging);
     }
-    m->voltage_sound = m->voltage_age >= fminf(m->age, 1.3f * m->config.cycle + 2) &&
-                       !m->latches.voltage_failed && !m->frequency.wrong_hz;
+    m->voltage_sound = m->voltage_age >= fminf(m->age, PHASOR_CYCLES * m->config.cycle + 2) &&
+                       !potential_is_lost(&m->latches.potential) && !m->frequency.wrong_hz;
 }

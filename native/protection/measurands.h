@@ -2,8 +2,15 @@
 #pragma once
 #include "protection/element.h"
 #include "protection/frequency.h"
+#include "protection/line_state.h"
 #include "protection/loops.h"
+#include "protection/potential.h"
 #include "signal/despike.h"
+
+static const float PHASOR_CYCLES = 1.3f;   /* until a phasor holds nothing from before a change */
+static const float MEASURABLE_PU = 0.005f; /* of rated voltage; anything less has no angle */
+static const float FAULT_CURRENT_PU = 2;   /* of rated current; more than any load */
+static const float AGE_MAX_CYCLES = 200;
 
 /* Columns of the history. Each current's is followed by its voltage's. */
 enum {
@@ -18,9 +25,9 @@ enum {
 
 /* What outlives a gap and a reload. */
 struct line_latches {
-    bool voltage_failed;
-    unsigned seen_open, expected_open; /* poles */
-    int64_t tripped_at;                /* the sample on which `expected_open` was set */
+    struct line_state line;
+    struct potential potential;
+    float rotation; /* as it was last measured; 0 until then */
     struct {
         quad current_a, voltage_v;
         float period, usual[2];
@@ -58,11 +65,11 @@ struct measurands {
     float usual[2], moved_for;
 
     bool voltage_sound; /* measured, and no VT has failed */
-    float sagging_for, restored_for, since_dead;
     quad silent_for;
-    unsigned silent; /* phases that have carried nothing for the last third of a cycle */
-    unsigned open;   /* poles */
-    float closed_for;
+    /* Sets of phases. */
+    unsigned silent; /* they have carried nothing for the last third of a cycle */
+    unsigned carrying, energised, open;
+    float since_dead; /* since there was neither current nor voltage */
 };
 
 bool measurands_init(struct measurands *measurands, const struct local_config *config);
@@ -86,8 +93,34 @@ int measurands_clean(struct measurands *measurands, quad current_a, quad voltage
 void measurands_update(struct measurands *measurands, const struct despike_row *row,
                        int64_t number);
 
-/* A pole that was tripped alone counts as open, even if there is too little load to show it. */
-void measurands_expect_open(struct measurands *measurands, unsigned poles);
+/* Counts the samples for which something has held, up to some cycles. */
+static inline void measurands_count(const struct measurands *m, float *count, bool holds)
+{
+    *count = holds ? *count + (*count < AGE_MAX_CYCLES * m->config.cycle) : 0;
+}
+
+static inline bool measurands_turn_wrongly(const struct measurands *m)
+{
+    return m->latches.rotation == -m->config.rotation;
+}
+
+static inline struct phasor positive_sequence(const struct measurands *m, struct phasor x)
+{
+    return phasor_sequence(x,
+                           measurands_turn_wrongly(m) ? -m->config.rotation : m->config.rotation);
+}
+
+static inline struct phasor negative_sequence(const struct measurands *m, struct phasor x)
+{
+    return phasor_sequence(x,
+                           measurands_turn_wrongly(m) ? m->config.rotation : -m->config.rotation);
+}
+
+/* The load itself flows in the residual then. */
+static inline bool measurands_in_dead_time(const struct measurands *m)
+{
+    return m->latches.line.condition == LINE_POLE_OPEN;
+}
 
 /* A smaller step from one sample to the next is never taken for a wild one. */
 static inline float wild_step_a(const struct local_config *c)
@@ -108,24 +141,32 @@ static inline void measurands_note_clipping(struct measurands *m)
 /* A phasor, or an increment, still holds a current that was clipped. */
 static inline bool measurands_are_clipped(const struct measurands *m)
 {
-    return m->since_clipped < 1.3f * m->config.cycle + 2;
+    return m->since_clipped < PHASOR_CYCLES * m->config.cycle + 2;
 }
 
 static inline bool measurands_are_ready(const struct measurands *m)
 {
-    return m->age > 1.3f * m->config.cycle + 1;
+    return m->age > PHASOR_CYCLES * m->config.cycle + 1;
 }
 
 /* The voltage's phasor holds no sample from before it was there. */
 static inline bool measurands_have_voltage(const struct measurands *m)
 {
-    return m->voltage_age > 1.3f * m->config.cycle;
+    return m->voltage_age > PHASOR_CYCLES * m->config.cycle;
 }
 
 /* That of an element which needs the voltage. */
 static inline enum ied_state measurands_state(const struct measurands *m)
 {
-    return !m->voltage_sound ? IED_NO_VOLTAGE : measurands_are_ready(m) ? IED_READY : IED_FILLING;
+    if (!m->voltage_sound)
+        return IED_NO_VOLTAGE;
+    return measurands_are_ready(m) && !m->latches.potential.condition ? IED_READY : IED_FILLING;
+}
+
+/* That of one which also takes the sequences apart. */
+static inline enum ied_state measurands_sequence_state(const struct measurands *m)
+{
+    return measurands_turn_wrongly(m) ? IED_NO_VOLTAGE : measurands_state(m);
 }
 
 /* The disturbance detector: true for the first sample or two that depart from a calm past. */

@@ -11,13 +11,14 @@ static const float BALANCED = 0.2f; /* the negative sequence's */
 static const float IMPEDANCE_STILL = 0.02f, IMPEDANCE_GROUND = 0.1f;
 
 struct before_and_after {
+    const struct measurands *m;
     struct phasor i, v, was_i, was_v, change;
     float change_1, change_2, change_0;
 };
 
-static float unbalance_a(struct phasor i)
+static float unbalance_a(const struct measurands *m, struct phasor i)
 {
-    return phasor_size(phasor_sequence(i, -1))[0] + phasor_size(i)[3] / 3;
+    return phasor_size(negative_sequence(m, i))[0] + phasor_size(i)[3] / 3;
 }
 
 static bool is_a_fault(const struct before_and_after *x, const struct measurands *m)
@@ -28,7 +29,7 @@ static bool is_a_fault(const struct before_and_after *x, const struct measurands
     if (quad_bits((m->current_a < 0.005f * rated_a) & (was_a > 0.03f * rated_a)) & PHASES_ABC)
         return false;
     if (x->change_2 + x->change_0 > BALANCED * x->change_1)
-        return unbalance_a(x->i) > unbalance_a(x->was_i) + 0.01f * rated_a;
+        return unbalance_a(m, x->i) > unbalance_a(m, x->was_i) + 0.01f * rated_a;
     const bool sags = m->has_voltage && was_v[0] > 1 ? m->voltage_v[0] < 0.96f * was_v[0] : false;
     return m->current_a[0] > was_a[0] + (sags ? 0.15f : 1) * rated_a;
 }
@@ -38,7 +39,8 @@ static bool involves_ground(const struct before_and_after *x)
     const struct phasor change_v = phasor_sub(x->v, x->was_v);
     /* An end with no ground source has no residual current, but shows it in its voltage. */
     return x->change_0 > GROUND * x->change_1 ||
-           phasor_size(change_v)[3] / 3 > 0.15f * phasor_size(phasor_sequence(change_v, 1))[0] + 1;
+           phasor_size(change_v)[3] / 3 >
+               0.15f * phasor_size(positive_sequence(x->m, change_v))[0] + 1;
 }
 
 /* Changes are weighed against the largest one, not against the load, so no load is needed. */
@@ -66,7 +68,7 @@ static unsigned by_angle(const struct before_and_after *x, const struct local_co
 {
     const struct phasor ground = impedances(x->v, ground_loop_currents(x->i, config));
     const struct phasor pairs = impedances(phasor_pairs(x->v), phasor_pairs(x->i));
-    const struct phasor negative = phasor_sequence(x->i, -1),
+    const struct phasor negative = negative_sequence(x->m, x->i),
                         residual = {quad_of(x->i.re[3]), quad_of(x->i.im[3])};
     const int closest = least_of_three(phasor_size(pairs));
     if (!involves_ground(x))
@@ -97,7 +99,7 @@ static unsigned by_impedance(const struct before_and_after *x)
     if (x->change_2 + x->change_0 < BALANCED * x->change_1)
         return PHASES_ABC;
     const bool ground =
-        phasor_size(x->i)[3] / 3 > IMPEDANCE_GROUND * phasor_size(phasor_sequence(x->i, 1))[0];
+        phasor_size(x->i)[3] / 3 > IMPEDANCE_GROUND * phasor_size(positive_sequence(x->m, x->i))[0];
     return pair_without(least_of_three(phases)) | (ground ? PHASE_N : 0);
 }
 
@@ -107,7 +109,8 @@ static void vote(struct selection *s, const struct measurands *m, enum selector 
     const float back = m->period * ((float)s->age < 1.9f * m->period ? 2 : 3);
     if (m->age < back + 1.3f * m->period)
         return;
-    struct before_and_after x = {.i = m->current,
+    struct before_and_after x = {.m = m,
+                                 .i = m->current,
                                  .v = m->voltage,
                                  .was_i = measurands_phasor(m, FUNDAMENTAL_I, back),
                                  .was_v = measurands_phasor(m, FUNDAMENTAL_V, back)};
@@ -115,8 +118,8 @@ static void vote(struct selection *s, const struct measurands *m, enum selector 
     if (!with_voltage)
         x.was_v = x.v;
     x.change = phasor_sub(x.i, x.was_i);
-    x.change_1 = phasor_size(phasor_sequence(x.change, 1))[0];
-    x.change_2 = phasor_size(phasor_sequence(x.change, -1))[0];
+    x.change_1 = phasor_size(positive_sequence(m, x.change))[0];
+    x.change_2 = phasor_size(negative_sequence(m, x.change))[0];
     x.change_0 = phasor_size(x.change)[3] / 3;
 
     unsigned type = !is_a_fault(&x, m)                            ? 0
@@ -124,7 +127,7 @@ static void vote(struct selection *s, const struct measurands *m, enum selector 
                     : selector == SELECTOR_ANGLE                  ? by_angle(&x, &m->config)
                                                                   : by_impedance(&x);
     /* A breaker elsewhere changes a fault that is still there. That is no new fault. */
-    s->calm_a = type == PHASES_ABC ? phasor_size(x.was_i)[0] : unbalance_a(x.was_i);
+    s->calm_a = type == PHASES_ABC ? phasor_size(x.was_i)[0] : unbalance_a(m, x.was_i);
     if (type == s->last_type && s->calm_a > 1.5f * s->last_calm_a + 0.02f * m->config.rated_a)
         type = 0;
     /* Early votes count double: a fast breaker may already be opening during the late ones. */

@@ -58,3 +58,9 @@ static inline quad phasor_dot(struct phasor a, struct phasor b)
 {
     return a.re * b.re + a.im * b.im;
 }
+
+/* Its imaginary part, which is positive where a leads b. */
+static inline quad phasor_cross(struct phasor a, struct phasor b)
+{
+    return a.im * b.re - a.re * b.im;
+}

@@ -84,6 +84,11 @@ static inline quad quad_top(quad x)
     return quad_max(quad_of(x[0]), quad_max(quad_of(x[1]), quad_of(x[2])));
 }
 
+static inline float quad_bottom(quad x)
+{
+    return -quad_top(-x)[0];
+}
+
 /* Each phase keeps its own value, and the fourth channel gets the largest of them all. */
 static inline quad quad_spread(quad x)
 {

@@ -99,10 +99,11 @@ def test_the_encoding_comes_from_the_data_set(small, attribute, encoding):
 
 
 @pytest.mark.parametrize(("edition", "status"), [("2.0", 0), ("1", 2)])
-def test_the_edition_is_chosen_on_the_command_line(edition, status):
-    result = ied_command("scl", "export", CONFIG / "line_4000.toml", "--edition", edition)
-    assert result.returncode == status and "release=" not in result.stdout
-    assert ("<SCL" in result.stdout) if status == 0 else ("2.1 or 2.0" in result.stderr)
+def test_the_edition_is_chosen_on_the_command_line(edition, status, tmp_path):
+    options = "-o", tmp_path / "relay.cid", "--edition", edition
+    result = ied_command("scl", "export", CONFIG / "line_4000.toml", *options)
+    assert result.returncode == status
+    assert "2.1 or 2.0" in result.stderr if status else "release=" not in options[1].read_text()
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,10 @@ from tests.support.files import sample
 from tests.support.power import named
 
 
-@pytest.mark.parametrize("kind", ["87l_", "bus_", "goose_", "file_"])
+@pytest.mark.parametrize(
+    "kind",
+    ["87l_", "bus_", "goose_", "file_", "21_", "51n_", "type_", "field_series", "field_td21"],
+)
 def test_reference_cases(kind):
     cases = tomllib.loads(sample("cases.toml", "cases").read_text())
     chosen = {name: case for name, case in cases.items() if name.startswith(kind)}
@@ -27,6 +30,8 @@ def holds(name, case):
         return "says" in case and bool(re.search(case["says"], str(error)))
     trips_s = [trip["time_s"] for trip in named(events, "trip")]
     fault = next(iter(named(events, "fault")), {})
+    operations = named(events, "operate")
+    by_td21 = named(events, "operate", element="TD21")
 
     def within(key, values):
         return key not in case or any(case[key][0] <= value <= case[key][1] for value in values)
@@ -36,5 +41,8 @@ def holds(name, case):
         and within("trip_s", trips_s)
         and within("distance_km", [fault.get("distance_km", -1)])
         and case.get("fault_type") in (None, fault.get("fault_type"))
+        and not {f"{e['element']}:{e.get('zone')}" for e in operations}
+        & set(case.get("not_operate", ()))
+        and all(set(e["phases"]) <= set(case.get("only_phases", "ABC")) for e in by_td21)
         and bool(re.search(case.get("says", ""), said))
     )

@@ -75,7 +75,8 @@ def _on_offer(settings: Settings) -> dict[str, list[Member]]:
 
 def _default_names(settings: Settings) -> list[str]:
     sent = [name for table in settings.element_tables for name in table.sent]
-    return [_TRIP, *sent, *(name for element in settings.elements for name in element.published())]
+    elements = sorted(settings.elements, key=lambda element: element.is_appended)
+    return [_TRIP, *sent, *(name for element in elements for name in element.published())]
 
 
 def goose_members(settings: Settings) -> list[Member]:

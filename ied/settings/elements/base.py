@@ -56,6 +56,7 @@ class Element:
     phases = "ABC"  # with N if it also operates on the residual
     role: Literal["trips", "advises", "obeys"] = "trips"  # see `enum role`
     is_main = False  # backups may be set to wait until it is blocked
+    is_appended = False  # in the GOOSE it follows the others, so that they keep their places
     is_timed = False  # it starts before it operates, and has a signal `start` for that
     # Its own signals that are recorded, with their channels' names. None records them all.
     channels: ClassVar[Mapping[str, str] | None] = None
@@ -72,6 +73,11 @@ class Element:
     def parameters(self, rate_hz: int) -> Parameters:
         """What its C file asks for."""
         return {}
+
+    @property
+    def names_fault(self) -> bool:
+        """The phases on which it operates are the faulted ones, and no others."""
+        return False
 
     @property
     def in_service(self) -> str | None:
@@ -160,3 +166,8 @@ class ElementTable(Table):
     def summary(self, settings: "Settings") -> Event:
         """What it adds to the `ready` event."""
         return {}
+
+
+def teed_caution(settings: "Settings", what: str) -> Iterator[str]:
+    if settings.remote2 and settings.line and not settings.line.nearest_end_km:
+        yield f"{what} may reach past an end of this teed line; set line.nearest_end_km"

@@ -78,6 +78,10 @@ class LineDifferential(Element):
         most_a = max(min(cable_a, _CHARGING_MAX_A), 2 * line_a)
         return {"charging_a": line_a, "charging_max_a": most_a, "rated_v": rated_v}
 
+    @property
+    def names_fault(self) -> bool:
+        return bool(self.table.mode == "secure")
+
     def parameters(self, rate_hz: int) -> Parameters:
         table, settings = self.table, self.settings
         residual_pu = table.residual_pickup_pu or table.pickup_pu / 3

@@ -1,7 +1,7 @@
 """21, three mho zones with power swing blocking."""
 
 from collections.abc import Iterator, Mapping
-from typing import Annotated, ClassVar
+from typing import TYPE_CHECKING, Annotated, ClassVar
 
 from ied.events import Event
 from ied.settings.elements.base import (
@@ -11,13 +11,19 @@ from ied.settings.elements.base import (
     LogicalNode,
     Notice,
     Parameters,
+    teed_caution,
 )
 from ied.settings.fields import Flag, between
+from ied.settings.protection import Line
+
+if TYPE_CHECKING:
+    from ied.settings.relay import Settings
 
 Reach = Annotated[float, between(0, 20)]
 Delay = Annotated[float, between(0, 60_000)]
 
 _ZONES = 1, 2, 3
+_SWING_OF_CAPACITOR = 1.3  # of its reactance, as it rings against the line below the frequency
 _SWING_PLACE = 55  # clients' data sets have RPSB1 after the overcurrent nodes
 
 
@@ -31,7 +37,8 @@ class Mho(Element):
         found = {"swing_blocking": self.table.swing_blocking}
         for zone in _ZONES:
             delay_ms = getattr(self.table, f"zone{zone}_delay_ms")
-            found[f"zone{zone}_reach_pu"] = getattr(self.table, f"zone{zone}_reach_pu")
+            reach_ohm = self.table.reach_ohm(zone, self.settings.line)
+            found |= {f"zone{zone}_r_ohm": reach_ohm.real, f"zone{zone}_x_ohm": reach_ohm.imag}
             found[f"zone{zone}_delay_samples"] = round(delay_ms * rate_hz / 1e3)
         return found
 
@@ -59,3 +66,20 @@ class Distance(ElementTable):
     zone3_reach_pu: Reach = 2
     zone3_delay_ms: Delay = 1000
     swing_blocking: Flag = True
+
+    def reach_ohm(self, zone: int, line: Line) -> complex:
+        """Zone 1 stops short of the least impedance that a fault outside the line can show."""
+        reach_ohm: complex = getattr(self, f"zone{zone}_reach_pu") * line.z1_ohm
+        if zone > 1:
+            return reach_ohm
+        cancelled_pu = _SWING_OF_CAPACITOR * line.capacitors_ohm / line.z1_ohm.imag
+        return reach_ohm * max(line.nearest_pu - cancelled_pu, 0)
+
+    def cautions(self, settings: "Settings") -> Iterator[str]:
+        line = settings.line
+        assert line
+        if line.capacitors_ohm and self.zone1_reach_pu:
+            ohm = abs(self.reach_ohm(1, line))
+            state = f"is shortened to {ohm:.3g} ohm" if ohm else "is off"
+            yield f"zone 1 {state}, so that it sees no fault beyond the series capacitors"
+        yield from teed_caution(settings, "zone 1")

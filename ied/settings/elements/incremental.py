@@ -10,6 +10,7 @@ from ied.settings.elements.base import (
     LogicalNode,
     Parameters,
     Shown,
+    teed_caution,
 )
 from ied.settings.fields import between
 
@@ -40,7 +41,8 @@ class Underreach(Element):
     name, description, node = "TD21", "Incremental distance", "PDIS1"
 
     def parameters(self, rate_hz: int) -> Parameters:
-        return {"reach_pu": self.table.reach_pu}
+        assert self.settings.line
+        return {"reach_pu": self.table.reach_pu * self.settings.line.nearest_pu}
 
 
 class Incremental(ElementTable):
@@ -50,3 +52,7 @@ class Incremental(ElementTable):
 
     def is_on(self, element: type[Element], settings: "Settings") -> bool:
         return element is Direction or self.reach_pu > 0
+
+    def cautions(self, settings: "Settings") -> Iterator[str]:
+        if self.reach_pu:
+            yield from teed_caution(settings, "TD21")

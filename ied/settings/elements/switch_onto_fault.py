@@ -1,0 +1,43 @@
+"""SOTF, which trips at once when the line is closed onto a fault."""
+
+import math
+from typing import TYPE_CHECKING, Annotated, ClassVar
+
+from ied.settings.elements.base import Active, Element, ElementTable, Parameters
+from ied.settings.fields import KeyProblem, between
+from ied.settings.line import charging_a
+
+if TYPE_CHECKING:
+    from ied.settings.relay import Settings
+
+_ABOVE_LOAD = 2  # of the CT's rating and the charging current together
+
+
+class OntoFault(Element):
+    name, description, node, is_appended = "SOTF", "Switch onto fault", "PSOF1", True
+    channels: ClassVar = {"armed": "SOTF ARMED"}
+
+    def parameters(self, rate_hz: int) -> Parameters:
+        line = self.settings.line
+        usual_a = self.settings.local.ct_primary_a + (charging_a(line) if line else 0)
+        reach_ohm = self.table.reach_pu * line.z1_ohm if line else 0j
+        return {
+            "peak_a": math.sqrt(2) * (self.table.pickup_a or _ABOVE_LOAD * usual_a),
+            "r_ohm": reach_ohm.real,
+            "x_ohm": reach_ohm.imag,
+            "has_breaker": bool(self.settings.inputs.breaker_closed),
+        }
+
+
+class SwitchOntoFault(ElementTable):
+    key, offers = "switch_onto_fault", (OntoFault,)
+
+    active: Active = "always"
+    reach_pu: Annotated[float, between(0, 20)] = 1.2
+    pickup_a: Annotated[float, between(1, 1e6)] | None = None
+
+    def check(self, settings: "Settings") -> None:
+        if not settings.line and not settings.inputs.breaker_closed:
+            raise KeyProblem(
+                self.key, "needs a [line] table or [inputs.breaker_closed], to tell a dead line"
+            )

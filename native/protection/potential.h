@@ -1,0 +1,33 @@
+/*
+ * Loss of potential: a voltage that is low with no fault and no open breaker to explain it.
+ *
+ *     SOUND ---- it falls while no current changes, or is missing as current begins ---> LOST
+ *     SOUND ---- it falls on an idle line, as it does when the far end opens ----------> SUSPECT
+ *     SUSPECT ---- another phase stays up ---------------------------------------------> LOST
+ *     Either ---- all are healthy for a cycle, or it was idle and is now dead ---------> SOUND
+ */
+#pragma once
+#include <stdbool.h>
+
+struct measurands;
+
+/* It outlives a gap, a reload and a reset, since a zone would trip at once without it. */
+struct potential {
+    enum { POTENTIAL_SOUND, POTENTIAL_SUSPECT, POTENTIAL_LOST } condition;
+    bool under_load; /* it was lost while current flowed, so a dead line does not explain it */
+    float sagging_for, uneven_for, restored_for, flowing_for, idle_for; /* samples */
+};
+
+/* `sagging` are the phases whose voltage has fallen, while no current has changed. */
+void potential_step(struct potential *potential, const struct measurands *m, unsigned sagging);
+
+/* For a fall that was found otherwise, as across a gap. */
+void potential_note_fall(struct potential *potential, const struct measurands *m, unsigned phases);
+
+/* After a gap. */
+void potential_restart(struct potential *potential);
+
+static inline bool potential_is_lost(const struct potential *potential)
+{
+    return potential->condition == POTENTIAL_LOST;
+}
