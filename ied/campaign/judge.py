@@ -55,9 +55,9 @@ def attempts(
             whole = partial(by_sequence, scenario, simulation.faulted_s, first=first)
             names = [settings.ied.name] if variant.pair_delay_ms is None else PAIR
             each = ([e for e in events if e["relay"] == name] for name in names)
-            found = max(
-                map(whole if variant.judge in ("trip", "poles") else first, each), key=_badness
-            )
+            local, *far = map(whole if variant.judge in ("trip", "poles") else first, each)
+            far = [v for v in far if variant.far_end_trips or v["outcome"] != "missed_trip"]
+            found = max([local, *far], key=_badness)
         if near:
             line = None if variant.locate else line_for(scenario, settings, waveforms)
             found["nearness"] = nearness(scenario, simulation.faulted_s, line, found)

@@ -17,6 +17,7 @@ def local_config(settings: Settings, rate_hz: int) -> dict[str, Any]:
         "frequency_hz": frequency_hz,
         "cycle": rate_hz / frequency_hz,
         "rated_a": math.sqrt(2) * settings.local.ct_primary_a,
+        "has_second_ct": bool(settings.local.second_ct),
         "rotation": 1 if settings.ied.rotation == "abc" else -1,
         "lowpass_gain": warped**2 / scale,
         "lowpass_feedback": [2 * (warped**2 - 1) / scale, (scale - math.sqrt(8) * warped) / scale],

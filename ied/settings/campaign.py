@@ -34,6 +34,7 @@ class Variant(Table):
     phases: PhasesRule | None = None  # in place of each family's
     locate: Annotated[str, one_of(*LOCATORS)] | None = None
     pair_delay_ms: Annotated[float, between(0, 100)] | None = None
+    far_end_trips: Flag = True  # false: of a pair, only the local relay has to
     line_data: Flag = False
     voltages: Flag = True
     set: dict[str, Any] = Field(default_factory=dict)

@@ -1,6 +1,9 @@
 /*
  * TD32. A fault ahead drives the increments through the source behind, so voltage and replica
  * current have opposite signs. A fault behind drives them through the line, with like signs.
+ *
+ * To a sharp front the line is a resistance, and then the delay of a capacitive VT can turn that
+ * torque. So the energy of the increments has to agree: it always flows away from the fault.
  */
 #include "protection/replica.h"
 
@@ -8,6 +11,9 @@
 static const float FORWARD_MIN = 0.015f, REVERSE_MIN = 0.2f, FORWARD_MAX_OF_SHUNT = 0.5f;
 static const float MARGIN = 4e-6f; /* of torque, in rated voltage squared times radians */
 
+static const float ENERGY_MIN = 0.2f,
+                   ENERGY_SURE = 0.5f; /* as correlations of voltage and current */
+static const float UNBALANCE = 0.1f, UNBALANCE_PU = 0.05f; /* of load and of rated current */
 static const float CHARGE_MARGIN = 1.5f; /* over what the whole line would give up */
 
 static const float MOMENT_CYCLES = 1 / 6.f; /* for which the voltage between two phases is small */
@@ -16,11 +22,12 @@ enum { FORWARD = 1, REVERSE = 2 };
 
 /* What one disturbance has shown so far. */
 struct direction {
-    bool armed;
+    bool armed, was_faulted;
     unsigned seen; /* FORWARD or REVERSE, once decided */
     struct loop_values torque, square;
     float ground_likeness[2][PHASES], phase_square[2][PHASES];
-    quad change_a, flowing_a, charge, change_v, voltage_square;
+    quad energy, current_square; /* of the pairs */
+    quad change_a, pair_change_a, flowing_a, charge, change_v, voltage_square;
     bool firm;
 };
 
@@ -45,7 +52,7 @@ static void restart(void *self)
 
 static void integrate(struct direction *d, const struct measurands *m, unsigned back)
 {
-    const struct loop_signals x = loop_increments(m, back);
+    const struct loop_signals x = loop_increments(m, SMOOTH_I, back, 1);
     const quad both[2] = {x.current_a, x.voltage_v.ground};
     d->torque.ground -= x.voltage_v.ground * x.drop_v.ground;
     d->torque.pair -= x.voltage_v.pair * x.drop_v.pair;
@@ -63,18 +70,33 @@ static void integrate(struct direction *d, const struct measurands *m, unsigned 
     d->charge += pairs_of(x.current_a) * (2 * (float)M_PI / m->config.cycle);
     d->change_v =
         quad_max(d->change_v, quad_abs(pairs_of(measurands_increment(m, MEASURED_V, back))));
+    d->pair_change_a = quad_max(d->pair_change_a, quad_abs(pairs_of(x.current_a)));
+    d->energy += x.voltage_v.pair * pairs_of(x.current_a);
+    d->current_square += pairs_of(x.current_a) * pairs_of(x.current_a);
     d->voltage_square += x.voltage_v.pair * x.voltage_v.pair;
 }
 
-/* Forward by more than this line's capacitance gives when a fault on a parallel one rings it. */
+/* Of the increments' energy on the busiest pair: 1 if it all flows into the line, and -1 if out. */
+static float inflow(const struct direction *d)
+{
+    const int busy = least_of_three(-d->square.pair);
+    return d->energy[busy] / (sqrtf(d->current_square[busy]) * sqrtf(d->voltage_square[busy]) + 1);
+}
+
+/*
+ * Forward by more than this line's capacitance gives when a fault on a parallel one rings it. A
+ * capacitive VT hides the ringing voltage, but the current shows it through the surge impedance.
+ */
 static bool is_firm(const struct direction *d, const struct local_config *c)
 {
     const int busy = least_of_three(-d->square.pair);
     const float likeness =
         d->torque.pair[busy] / (sqrtf(d->square.pair[busy]) * sqrtf(d->voltage_square[busy]) + 1);
     const float margin = likeness > 0.6f ? CHARGE_MARGIN : 4 * CHARGE_MARGIN;
-    return likeness > 0.2f &&
-           quad_top(quad_abs(d->charge))[0] > margin * c->shunt_siemens * quad_top(d->change_v)[0];
+    const float by_voltage = margin * c->shunt_siemens * quad_top(d->change_v)[0];
+    const float by_current = sqrtf(c->z1.x_ohm * c->shunt_siemens) * quad_top(d->pair_change_a)[0];
+    return likeness > 0.2f && inflow(d) < -ENERGY_MIN &&
+           quad_top(quad_abs(d->charge))[0] > fmaxf(by_voltage, by_current);
 }
 
 /*
@@ -83,7 +105,7 @@ static bool is_firm(const struct direction *d, const struct local_config *c)
  */
 static unsigned faulted_phases(const struct direction *d, const struct measurands *m)
 {
-    const quad pair = d->square.pair;
+    const quad pair = d->current_square;
     const int still = least_of_three(pair), busy = least_of_three(-pair);
     if (pair[still] > 0.03f * pair[busy])
         return pair[still] > 0.55f * pair[busy] ? PHASES_ABC : pair_without(busy);
@@ -109,6 +131,10 @@ static unsigned decide(const struct direction *d, const struct local_config *c)
     const float torque = d->torque.pair[busy], square = d->square.pair[busy];
     if (quad_bits(behind) & PHASES_ABC && -torque > REVERSE_MIN * square)
         return REVERSE;
+    if (inflow(d) > ENERGY_SURE && d->energy[busy] * line_ohm > 3 * margin)
+        return REVERSE;
+    if (inflow(d) > -ENERGY_MIN || d->was_faulted)
+        return 0;
     /* A pole that opens stops its current. With VTs on the bus that looks like a fault ahead. */
     const int moved = least_of_three(-d->change_a);
     bool interrupted = d->flowing_a[moved] < 0.1f * d->change_a[moved];
@@ -116,6 +142,15 @@ static unsigned decide(const struct direction *d, const struct local_config *c)
                    torque < forward_max * square && !interrupted
                ? FORWARD
                : 0;
+}
+
+/* What follows then is most likely its clearing, with whatever its CTs have made of it. */
+static bool carries_a_fault(const struct measurands *m)
+{
+    const float highest_a = quad_top(m->current_a)[0], rated_a = m->config.rated_a;
+    const float negative_a = phasor_size(negative_sequence(m, m->current))[0];
+    return highest_a > FAULT_CURRENT_PU * rated_a ||
+           (!m->open && negative_a > UNBALANCE * highest_a + UNBALANCE_PU * rated_a);
 }
 
 static struct ied_verdict step(void *self, int64_t now_ns)
@@ -128,7 +163,8 @@ static struct ied_verdict step(void *self, int64_t now_ns)
     *e->direction = *e->firm = 0;
     if (m->since_onset == 0) {
         const quad healthy = quad_pick(quad_from_bits(m->open), quad_of(INFINITY), m->voltage_v);
-        *d = (struct direction){.armed = -quad_top(-healthy)[0] > 0.6f * m->config.rated_v};
+        *d = (struct direction){.armed = -quad_top(-healthy)[0] > 0.6f * m->config.rated_v,
+                                .was_faulted = carries_a_fault(m)};
     }
     if (!(d->armed &= increments_are_valid(m)))
         return verdict;
@@ -136,9 +172,10 @@ static struct ied_verdict step(void *self, int64_t now_ns)
     for (unsigned back = m->since_onset ? 0 : (unsigned)(m->config.cycle / 12); back; back--)
         integrate(d, m, back);
     integrate(d, m, 0);
-    *e->firm = d->firm = d->firm || is_firm(d, &m->config);
+    *e->firm = d->firm =
+        d->firm || (m->since_onset < m->config.cycle / 2 && is_firm(d, &m->config));
     if (!d->seen && m->since_onset >= m->config.cycle / 64)
-        d->seen = decide(d, &m->config);
+        d->seen = measurands_see_through_fault(m) ? REVERSE : decide(d, &m->config);
     if ((*e->direction = d->seen))
         verdict.operate = faulted_phases(d, m);
     return verdict;

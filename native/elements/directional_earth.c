@@ -71,7 +71,7 @@ static unsigned direction_of(const struct directional_earth *e, const struct mea
     const struct phasor polarising =
         phasor_sub(phasor_times(m->current, e->compensation_ohm), m->voltage);
     const float along_v = phasor_dot(polarising, phasor_times(m->current, e->turn))[3] / residual_a;
-    if (along_v < 0)
+    if (along_v < 0 || measurands_see_through_fault(m))
         return REVERSE;
     const float polarising_v = phasor_size(polarising)[3];
     const float least_a =

@@ -4,6 +4,7 @@
 static const float CONFIRM_CYCLES = 0.25f; /* inside a zone, on top of its delay */
 /* Negative over positive sequence. Near a swing's centre a fault has little voltage to drive it. */
 static const float UNBALANCE = 0.2f, UNBALANCE_IN_A_SWING = 0.1f;
+static const float TOLERANCE = 0.03f; /* of zone 1's reach */
 
 enum { ZONES = 3 };
 
@@ -21,7 +22,8 @@ struct windows {
 
 struct distance {
     const struct measurands *local;
-    cplx reach_ohm[ZONES]; /* 0 for a zone that is off */
+    cplx reach_ohm[ZONES];               /* 0 for a zone that is off */
+    float tolerance_ohm, charging_share; /* of zone 1 */
     int64_t delay_ns[ZONES];
     bool is_delayed[ZONES], swing_blocking;
     unsigned *start, *zone, *swing;
@@ -45,6 +47,11 @@ static void create(void *self, struct ied_setup *setup)
         d->delay_ns[z] =
             setup_just_under(setup, floorf(CONFIRM_CYCLES * d->local->config.cycle) + delay);
     }
+    const struct local_config *c = &d->local->config;
+    const float reach_pu = cimagf(d->reach_ohm[0]) / c->z1.x_ohm;
+    d->tolerance_ohm = TOLERANCE * cabsf(d->reach_ohm[0]);
+    d->charging_share = reach_pu * reach_pu / 6 *
+                        fabsf(c->z0.x_ohm * c->zero_shunt_siemens - c->z1.x_ohm * c->shunt_siemens);
     d->swing_blocking = setup_float(setup, "swing_blocking");
     d->start = setup->write_binary(setup, "start", "");
     d->zone = setup->write_binary(setup, "zone", "1 2 3");
@@ -59,13 +66,24 @@ static void restart(void *self)
     d->mho.windows = (struct mho_windows){0};
 }
 
-/* Zone 1 must not overreach even for a moment, so it allows for the transients. */
+/*
+ * Zone 1 must not overreach even for a moment. So it allows for a capacitive VT's transient, and
+ * for the charging current that a residual voltage draws, once they are more than its tolerance.
+ */
+static quad margin_v(const struct distance *d)
+{
+    const struct mho *o = &d->mho;
+    const float charging_v = o->ground < 0 ? 0 : d->charging_share * d->local->voltage_v[3];
+    const quad tolerance_v = d->tolerance_ohm * phasor_size(o->current);
+    return quad_max(o->transient_v + charging_v - tolerance_v, quad_of(0));
+}
+
 static unsigned phases_inside(const struct distance *d, int zone, bool balanced)
 {
-    if (!d->reach_ohm[zone])
+    if (!d->reach_ohm[zone] || (zone == 0 && measurands_see_through_fault(d->local)))
         return 0;
-    const quad margin_v = zone == 0 ? d->mho.transient_v : quad_of(0);
-    const unsigned phases = mho_phases_inside(&d->mho, d->local, d->reach_ohm[zone], margin_v);
+    const unsigned phases =
+        mho_phases_inside(&d->mho, d->local, d->reach_ohm[zone], zone ? quad_of(0) : margin_v(d));
     return balanced && phases && !is_one_phase(phases) ? PHASES_ABC : phases;
 }
 

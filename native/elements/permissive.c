@@ -150,10 +150,10 @@ static struct ied_verdict step(void *self, int64_t now_ns)
         w->before_a = m->current_a;
 
     unsigned phases = look_ahead(p);
-    const bool is_blocked = is_blocked_by_reversal(p, now_ns) || state == IED_NO_VOLTAGE;
+    const bool is_blocked = is_blocked_by_reversal(p, now_ns) || state != IED_READY;
     if (is_blocked)
         phases = w->forward_left = 0;
-    advance(p, phases, p->has_echo && !is_blocked && state == IED_READY && feeds_nothing(p));
+    advance(p, phases, p->has_echo && !is_blocked && feeds_nothing(p));
 
     *p->echo = w->state == ECHOING;
     /* The permission goes out even while none can come in, as the far end may still hear it. */

@@ -1,15 +1,42 @@
 /*
  * TD21. No fault can change the voltage at its own place by more than was there. So if the change
  * worked out for the reach point is greater than that, the fault is closer.
+ *
+ * The replica spans a wave's round trip to the reach point. That makes it the travelling-wave
+ * solution of the line, so that a sharp front of current is not taken for a large drop. Ahead of a
+ * distant fault the voltage rings to twice its change, so the line's end has to show as much too.
  */
 #include "protection/replica.h"
 
-/* In units of a loop's rated voltage, and of that times radians. */
-static const float RESTRAINT = 1.01f, FLOOR = 0.03f, MARGIN = 0.06f;
-static const float RINGING = 0.5f; /* of the part that the replica leaves out */
+/* In units of a loop's rated voltage, and the margins in that times radians. */
+static const float RESTRAINT = 1.01f, FLOOR = 0.03f, MARGIN = 0.055f;
+/* On a line of more than so many radians, each further one adds this much. */
+static const float SHORT_RADIANS = 0.2f, RINGING_MARGIN = 0.45f;
+/* The most that the measured voltage counts for. Capacitive VTs and weak sources overshoot. */
+static const float VOLTAGE_SHARE = 0.75f;
+static const float GROUND_DOUBT = 0.075f; /* of the residual's drop, which varies with frequency */
+static const float SATURATING_FLUX = 0.15f, GAIN_ALLOWANCE = 1.1f;
+/* Before a series capacitor rings: its time, and the doubt in its voltage from others' infeed. */
+static const float CAPACITOR_CYCLES = 0.375f, CAPACITOR_DOUBT = 0.5f;
+/* A fault draws more than this times the load, and more than so much of the rated current. */
+static const float OVER_LOAD = 1.2f, DRAWN_PU = 0.08f, FLOWING_PU = 0.02f;
+
+enum { REACH, LINE_END, POINTS };
+
+/* Three loops in the sample in hand, at the reach point. */
+struct at_reach {
+    struct {
+        quad measured_v, drop_v;
+    } to[POINTS];            /* the increments */
+    quad flux_v;             /* the reactance times the current's */
+    quad before_v, across_v; /* what was there, and its quadrature */
+    quad current_a, load_a;  /* the increment, and the quadrature of what flowed before */
+};
 
 struct comparison {
-    quad before, peak, carried, excess;
+    quad before, peak, carried, capacitor_v, excess;
+    quad driven, driving; /* the operating voltage and the old one, summed while the current grew */
+    quad_mask has_shrunk;
 };
 
 /* What one disturbance has shown so far. */
@@ -21,7 +48,8 @@ struct underreach {
 
 struct element {
     const struct measurands *local;
-    float reach_pu;
+    float place_pu[POINTS], margin;
+    unsigned span[POINTS]; /* samples */
     struct ied_bits forward, faulted;
     struct underreach disturbance;
 };
@@ -30,7 +58,15 @@ static void create(void *self, struct ied_setup *setup)
 {
     struct element *e = self;
     e->local = setup_measurands(setup);
-    e->reach_pu = setup_float(setup, "reach_pu");
+    const struct local_config *c = &e->local->config;
+    const float length_radians = sqrtf(c->z1.x_ohm * c->shunt_siemens);
+    e->place_pu[REACH] = setup_float(setup, "reach_pu");
+    e->place_pu[LINE_END] = c->nearest_pu;
+    for (int k = 0; k < POINTS; k++) {
+        const float round_trip = e->place_pu[k] * length_radians * c->cycle / (float)M_PI;
+        e->span[k] = (unsigned)fminf(fmaxf(1, roundf(round_trip)), c->cycle);
+    }
+    e->margin = MARGIN + RINGING_MARGIN * fmaxf(length_radians - SHORT_RADIANS, 0);
     e->forward = setup->read_binary(setup, "TD32.direction.forward");
     e->faulted = setup->read_binary(setup, "TD32.raw");
 }
@@ -45,44 +81,112 @@ static void restart(void *self)
  * fault's lags behind, and adds to the change: by no more than the peak that drove it, and at any
  * angle to no more than halfway between the old voltage and its amplitude.
  */
-static void integrate(struct comparison *c, quad change, quad before, quad quadrature,
-                      float rated_v, float radians)
+static quad largest_change_v(struct comparison *k, const struct at_reach *x)
 {
-    const quad_mask crossed = before * c->before < 0;
-    c->carried = quad_pick(crossed, c->peak, c->carried);
-    c->peak = quad_max(c->peak, quad_abs(before));
-    c->before = before;
-    const quad restraint = quad_min(quad_abs(before) + c->carried,
-                                    (quad_abs(before) + quad_hypot(before, quadrature)) / 2);
-    const quad against = quad_pick(before > 0, -change, change);
-    c->excess = quad_max(c->excess + (against - RESTRAINT * restraint - FLOOR * rated_v) *
-                                         (radians / rated_v),
-                         quad_of(0));
+    const quad size_v = quad_abs(x->before_v);
+    k->carried = quad_pick(x->before_v * k->before < 0, k->peak, k->carried);
+    k->peak = quad_max(k->peak, size_v);
+    k->before = x->before_v;
+    return quad_min(size_v + k->carried, (size_v + quad_hypot(size_v, x->across_v)) / 2);
 }
 
-/* The voltage at the reach point, this long ago. */
-static struct loop_values at_reach(const struct measurands *m, float reach_pu, float back)
+/*
+ * A CT that saturates lets its current collapse, and that looks like a large drop the other way. So
+ * once a current has begun to shrink, it counts for little more than it did while it grew.
+ */
+static quad credible_v(struct comparison *k, const struct at_reach *x, quad operate_v,
+                       quad_mask is_shrinking, quad largest_v)
 {
-    const struct past then = history_past(&m->history, back),
-                      earlier = history_past(&m->history, back + 1);
-    const struct loop_signals x =
-        loop_signals(&m->config, past_value(then, SMOOTH_I), past_value(earlier, SMOOTH_I),
-                     past_value(then, SMOOTH_V), past_value(earlier, SMOOTH_V));
-    return (struct loop_values){x.voltage_v.ground - reach_pu * x.drop_v.ground,
-                                x.voltage_v.pair - reach_pu * x.drop_v.pair};
+    k->has_shrunk |= is_shrinking;
+    k->driven += quad_pick(is_shrinking, quad_of(0), operate_v);
+    k->driving += quad_pick(is_shrinking, quad_of(0), quad_abs(x->before_v));
+    const quad limit_v = GAIN_ALLOWANCE * largest_v * k->driven / (k->driving + 1);
+    return quad_pick(k->has_shrunk, quad_min(operate_v, limit_v), operate_v);
 }
 
-/* The drop from the line's capacitance, lumped at this end. Without it the replica rings. */
-static struct loop_values capacitive_drop(const struct measurands *m, float reach_pu)
+/* A capacitor may be in or bypassed, so its voltage only ever restrains. */
+static quad capacitor_v(struct comparison *k, const struct at_reach *x, quad sign,
+                        const struct local_config *c)
 {
+    k->capacitor_v += x->current_a * (c->series_capacitor_ohm * 2 * (float)M_PI / c->cycle);
+    return quad_max(-sign * k->capacitor_v, quad_of(0)) +
+           CAPACITOR_DOUBT * quad_abs(k->capacitor_v) +
+           c->series_capacitor_ohm * quad_abs(x->load_a);
+}
+
+static void integrate(struct comparison *k, const struct at_reach *x, const struct local_config *c,
+                      float rated_v)
+{
+    const quad sign = quad_pick(x->before_v > 0, quad_of(1), quad_of(-1));
+    const quad largest_v = largest_change_v(k, x);
+    quad operate_v = quad_of(INFINITY);
+    for (int n = 0; n < POINTS; n++) {
+        const quad measured_v = quad_min(-sign * x->to[n].measured_v, VOLTAGE_SHARE * largest_v);
+        operate_v = quad_min(operate_v, sign * x->to[n].drop_v + measured_v);
+    }
+    operate_v =
+        credible_v(k, x, operate_v, -sign * x->flux_v > SATURATING_FLUX * rated_v, largest_v);
+    const quad restraint_v = RESTRAINT * largest_v + FLOOR * rated_v + capacitor_v(k, x, sign, c);
+    k->excess += (operate_v - restraint_v) * (2 * (float)M_PI / (c->cycle * rated_v));
+    k->excess = quad_max(k->excess, quad_of(0));
+}
+
+/* As the loops stood this many samples ago. */
+static struct loop_signals earlier(const struct element *e, float back)
+{
+    const struct history *h = &e->local->history;
+    const struct past then = history_past(h, back),
+                      before = history_past(h, back + (float)e->span[REACH]);
+    return loop_signals(&e->local->config, (float)e->span[REACH], past_value(then, MEASURED_I),
+                        past_value(before, MEASURED_I), past_value(then, MEASURED_V),
+                        past_value(before, MEASURED_V));
+}
+
+static void compare(struct element *e, unsigned back)
+{
+    const struct measurands *m = e->local;
     const struct local_config *c = &m->config;
-    const float per_radian = c->cycle / (2 * (float)M_PI);
-    const quad bend =
-        (measurands_increment(m, SMOOTH_V, 0) - 2 * measurands_increment(m, SMOOTH_V, 1) +
-         measurands_increment(m, SMOOTH_V, 2)) *
-        (per_radian * per_radian);
-    const quad drop = bend * (RINGING * reach_pu * reach_pu * c->z1.x_ohm * c->shunt_siemens);
-    return (struct loop_values){drop + 0.33f * drop[3], pairs_of(drop)};
+    const float reach = e->place_pu[REACH], end = e->place_pu[LINE_END],
+                x_ohm = reach * c->z1.x_ohm;
+    const struct loop_signals now = loop_increments(m, MEASURED_I, back, e->span[REACH]);
+    const struct loop_signals far = loop_increments(m, MEASURED_I, back, e->span[LINE_END]);
+    const struct loop_signals was = earlier(e, (float)back + m->period);
+    const struct loop_signals across = earlier(e, (float)back + 1.25f * m->period);
+    const float residual_v = reach * (c->z0.x_ohm - c->z1.x_ohm) / 3 * now.current_a[3];
+    const struct at_reach ground = {
+        {{now.voltage_v.ground, reach * (now.drop_v.ground - GROUND_DOUBT * now.shared_v)},
+         {far.voltage_v.ground, end * far.drop_v.ground}},
+        x_ohm * now.current_a + residual_v,
+        was.voltage_v.ground - reach * was.drop_v.ground,
+        across.voltage_v.ground - reach * across.drop_v.ground,
+        now.current_a,
+        across.current_a,
+    };
+    const struct at_reach pair = {
+        {{now.voltage_v.pair, reach * now.drop_v.pair},
+         {far.voltage_v.pair, end * far.drop_v.pair}},
+        x_ohm * pairs_of(now.current_a),
+        was.voltage_v.pair - reach * was.drop_v.pair,
+        across.voltage_v.pair - reach * across.drop_v.pair,
+        pairs_of(now.current_a),
+        pairs_of(across.current_a),
+    };
+    integrate(&e->disturbance.ground, &ground, c, c->rated_v);
+    integrate(&e->disturbance.pair, &pair, c, sqrtf(3) * c->rated_v);
+}
+
+/* Only the faulted loop measures truly. */
+static unsigned phases_within_reach(const struct element *e, unsigned faulted)
+{
+    const struct underreach *u = &e->disturbance;
+    unsigned found = 0;
+    for (int p = 0; p < PHASES; p++) {
+        if (faulted == 1u << p && u->ground.excess[p] > e->margin)
+            found |= faulted;
+        if (!(pair_without(p) & ~faulted) && u->pair.excess[p] > e->margin)
+            found |= pair_without(p);
+    }
+    return found & e->local->open ? 0 : found;
 }
 
 static struct ied_verdict step(void *self, int64_t now_ns)
@@ -98,35 +202,28 @@ static struct ied_verdict step(void *self, int64_t now_ns)
         *u = (struct underreach){.load_a = m->current_a};
     if (!increments_are_valid(m))
         return verdict;
+    if (m->since_onset == 0) /* an onset is known on its second sample */
+        compare(e, 1);
+    compare(e, 0);
 
-    const float radians = 2 * (float)M_PI / c->cycle, reach = e->reach_pu;
-    const struct loop_values was = at_reach(m, reach, m->period),
-                             across = at_reach(m, reach, 1.25f * m->period);
-    const struct loop_values shunt = capacitive_drop(m, reach);
-    const struct loop_signals x = loop_increments(m, 0);
-    integrate(&u->ground, x.voltage_v.ground - reach * x.drop_v.ground + shunt.ground, was.ground,
-              across.ground, c->rated_v, radians);
-    integrate(&u->pair, x.voltage_v.pair - reach * x.drop_v.pair + shunt.pair, was.pair,
-              across.pair, 1.7320508f * c->rated_v, radians);
     /* Opening a pole or clearing a fault changes the voltage too, but draws no more current. */
-    u->drawing |= quad_bits(quad_abs(history_row(&m->history, 0)[SMOOTH_I]) >
-                            1.2f * u->load_a + 0.08f * c->rated_a);
+    const quad now_a = quad_abs(history_row(&m->history, 0)[MEASURED_I]);
+    u->drawing |= quad_bits(now_a > OVER_LOAD * u->load_a + DRAWN_PU * c->rated_a);
     if (!ied_get(e->forward))
         return verdict;
 
     /* A pole that has just opened traps a voltage, before the phasors show that it is open. */
-    const unsigned flowing = quad_bits(quad_abs(history_row(&m->history, 0)[SMOOTH_I]) +
-                                           quad_abs(history_row(&m->history, 2)[SMOOTH_I]) >
-                                       0.02f * c->rated_a);
-    /* Only the faulted loop measures truly. Once it has, the phases follow what TD32 finds. */
+    const unsigned flowing = quad_bits(now_a + quad_abs(history_row(&m->history, 2)[MEASURED_I]) >
+                                       FLOWING_PU * c->rated_a);
     const unsigned faulted = ied_get(e->faulted);
-    for (int p = 0; p < PHASES; p++) {
-        bool ground = faulted == 1u << p && !(m->open & faulted) && u->ground.excess[p] > MARGIN;
-        bool pair = (faulted & pair_without(p)) == pair_without(p) &&
-                    !(m->open & pair_without(p)) && u->pair.excess[p] > MARGIN;
-        u->operated |= (ground || pair) && faulted & u->drawing & flowing && !(faulted & m->silent);
-    }
-    verdict.operate = u->operated ? faulted : 0;
+    const bool is_in_time =
+        !c->series_capacitor_ohm || m->since_onset < CAPACITOR_CYCLES * c->cycle;
+    if (is_in_time && faulted & u->drawing & flowing && !(faulted & m->silent))
+        u->operated |= phases_within_reach(e, faulted);
+    /* Further phases follow TD32 once it has had time to be sure of them. */
+    if (u->operated && !(u->operated & ~faulted) && m->since_onset > c->cycle / 2)
+        u->operated |= faulted & u->drawing;
+    verdict.operate = u->operated;
     return verdict;
 }
 

@@ -256,7 +256,8 @@ static void step_measurands(struct engine *e, int64_t index, double time_s, bool
     struct despike_row rows[2];
     e->local.breaker_open = ied_get(e->own.breaker_valid) && !ied_get(e->own.breaker_closed);
     const int count =
-        measurands_clean(&e->local, quad_load(local->current_a), quad_load(local->voltage_v), rows);
+        measurands_clean(&e->local, quad_load(local->current_a), quad_load(local->voltage_v),
+                         local->second_a ? quad_load(local->second_a) : quad_of(0), rows);
     for (int k = 0; k < count; k++) {
         const int64_t own_index = index - e->local.despike.holding - (count - 1 - k);
         measurands_update(&e->local, &rows[k], engine_sample_number(e, own_index));

@@ -24,8 +24,9 @@ struct local_config {
     float rated_a, rated_v;    /* peak */
     struct impedance z1, z0;
     float shunt_siemens, zero_shunt_siemens;
-    float series_capacitor_ohm;              /* in the line, and beyond it */
-    float nearest_pu;                        /* of the line, to the nearest other end */
+    float series_capacitor_ohm; /* in the line, and beyond it */
+    float nearest_pu;           /* of the line, to the nearest other end */
+    bool has_second_ct;
     float rotation;                          /* 1 for A, B, C and -1 for A, C, B */
     float lowpass_gain, lowpass_feedback[2]; /* second order */
 };

@@ -17,7 +17,8 @@ static const float ROTATION_RATIO = 3;  /* of one sequence to the other; a fault
 bool measurands_init(struct measurands *m, const struct local_config *config)
 {
     *m = (struct measurands){.config = *config, .since_clipped = AGE_MAX_CYCLES * config->cycle};
-    despike_init(&m->despike, MEASURED_V + 1, config->cycle);
+    despike_init(&m->despike, config->has_second_ct ? SECOND_CT + 1 : SECOND_CT, config->cycle);
+    m->despike.least.column[SECOND_CT] = quad_of(wild_step_a(config));
     m->despike.least.column[MEASURED_I] = quad_of(wild_step_a(config));
     m->despike.least.column[MEASURED_V] = quad_of(wild_step_v(config));
     measurands_restart(m);
@@ -66,13 +67,14 @@ void measurands_reset(struct measurands *m)
     m->latches.potential = potential;
 }
 
-int measurands_clean(struct measurands *m, quad current_a, quad voltage_v,
+int measurands_clean(struct measurands *m, quad current_a, quad voltage_v, quad second_a,
                      struct despike_row rows[2])
 {
     m->has_voltage = !isnan(voltage_v[0]);
     struct despike_row row;
     row.column[MEASURED_I] = quad_phases(current_a);
     row.column[MEASURED_V] = m->has_voltage ? quad_phases(voltage_v) : quad_of(0);
+    row.column[SECOND_CT] = quad_phases(second_a);
     m->restarted = false;
     return despike_push(&m->despike, &row, rows);
 }
@@ -92,6 +94,8 @@ static void filter(struct measurands *m, const struct despike_row *clean)
                                              c->lowpass_feedback[0] * last[SMOOTH_I + k] -
                                              c->lowpass_feedback[1] * before[SMOOTH_I + k] + 1e-9f;
     }
+    if (c->has_second_ct)
+        row[SECOND_CT] = clean->column[SECOND_CT];
     const int cycle = m->oscillator.cycle;
     phasors_slide(&m->oscillator, m->sliding, row,
                   m->age < cycle ? NOTHING : history_row(&m->history, (unsigned)cycle), 2);
@@ -272,6 +276,8 @@ void measurands_update(struct measurands *m, const struct despike_row *row, int6
         if (m->config.rated_v)
             potential_step(&m->latches.potential, m, sagging);
     }
+    if (m->config.has_second_ct)
+        through_fault_step(&m->latches.through_fault, m);
     m->voltage_sound = m->voltage_age >= fminf(m->age, PHASOR_CYCLES * m->config.cycle + 2) &&
                        !potential_is_lost(&m->latches.potential) && !m->frequency.wrong_hz;
 }

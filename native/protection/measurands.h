@@ -5,6 +5,7 @@
 #include "protection/line_state.h"
 #include "protection/loops.h"
 #include "protection/potential.h"
+#include "protection/through_fault.h"
 #include "signal/despike.h"
 
 static const float PHASOR_CYCLES = 1.3f;   /* until a phasor holds nothing from before a change */
@@ -16,6 +17,7 @@ static const float AGE_MAX_CYCLES = 200;
 enum {
     MEASURED_I,
     MEASURED_V,
+    SECOND_CT, /* its share of MEASURED_I */
     SMOOTH_I,
     SMOOTH_V,
     FUNDAMENTAL_I,
@@ -27,6 +29,7 @@ enum {
 struct line_latches {
     struct line_state line;
     struct potential potential;
+    struct through_fault through_fault;
     float rotation; /* as it was last measured; 0 until then */
     struct {
         quad current_a, voltage_v;
@@ -88,7 +91,7 @@ void measurands_reset(struct measurands *measurands);
 void measurands_forget(struct measurands *measurands);
 
 /* Gives the rows that are now free of wild samples. Pass each to measurands_update(). */
-int measurands_clean(struct measurands *measurands, quad current_a, quad voltage_v,
+int measurands_clean(struct measurands *measurands, quad current_a, quad voltage_v, quad second_a,
                      struct despike_row rows[2]);
 void measurands_update(struct measurands *measurands, const struct despike_row *row,
                        int64_t number);
@@ -114,6 +117,12 @@ static inline struct phasor negative_sequence(const struct measurands *m, struct
 {
     return phasor_sequence(x,
                            measurands_turn_wrongly(m) ? m->config.rotation : -m->config.rotation);
+}
+
+/* If one of the two CTs saturates then, their sum may point any way. */
+static inline bool measurands_see_through_fault(const struct measurands *m)
+{
+    return m->latches.through_fault.is_there;
 }
 
 /* The load itself flows in the residual then. */

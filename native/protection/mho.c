@@ -3,10 +3,11 @@
 static const float MEMORY_CYCLES = 5;
 /* Of rated voltage. Below the first the memory is spent; below the second it fades more slowly. */
 static const float SPENT_PU = 0.02f, COLLAPSED_PU = 0.03f, COLLAPSED_SHARE = 0.2f;
+static const float USUAL_PU = 0.9f;        /* the least that a healthy system runs at */
 static const float CURRENT_MIN_PU = 0.08f; /* of rated current */
 static const float GROUND_SHARE = 0.15f;   /* of the largest phase current, as residual */
 /* A capacitive VT's transient, as a share of the fall in voltage, and its time constant. */
-static const float CVT_SHARE = 0.3f, CVT_CYCLES = 1.2f;
+static const float CVT_SHARE = 0.4f, CVT_CYCLES = 0.9f;
 
 /* Only its angle counts. With nothing to remember, it is the voltage that there is. */
 static void remember(struct mho *o, const struct measurands *m, bool is_settled)
@@ -46,7 +47,12 @@ static int ground_loop(const struct measurands *m, struct phasor negative)
         least_of_three(quad_pick(quad_from_bits(idle), quad_of(INFINITY), m->voltage_v));
     const bool is_grounded = m->current_a[3] > fmaxf(CURRENT_MIN_PU * m->config.rated_a,
                                                      GROUND_SHARE * quad_top(m->current_a)[0]);
-    return is_grounded && (pointed == lowest || idle) ? lowest : -1;
+    /* A saturated CT leaves a residual in a fault of three phases, but their voltages are alike. */
+    const float next_v =
+        fminf(m->voltage_v[(lowest + 1) % PHASES], m->voltage_v[(lowest + 2) % PHASES]);
+    const bool sags_alone =
+        next_v - m->voltage_v[lowest] > (USUAL_PU * m->config.rated_v - next_v) / 2;
+    return is_grounded && ((pointed == lowest && sags_alone) || idle) ? lowest : -1;
 }
 
 bool mho_step(struct mho *o, const struct measurands *m)

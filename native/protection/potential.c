@@ -24,10 +24,12 @@ void potential_note_fall(struct potential *p, const struct measurands *m, unsign
     const bool is_tripped = m->latches.line.tripped == PHASES_ABC && !m->carrying;
     if (!(phases & ~m->open) || m->breaker_open || is_tripped)
         return;
-    if (m->carrying)
-        lose(p, m);
-    else if (p->condition == POTENTIAL_SOUND && p->idle_for > IDLE_CYCLES * m->config.cycle)
+    if (p->condition == POTENTIAL_SOUND &&
+        (m->carrying || p->idle_for > IDLE_CYCLES * m->config.cycle)) {
         p->condition = POTENTIAL_SUSPECT;
+        p->under_load = m->carrying;
+        p->restored_for = 0;
+    }
 }
 
 void potential_restart(struct potential *p)
@@ -65,19 +67,24 @@ void potential_step(struct potential *p, const struct measurands *m, unsigned sa
         potential_note_fall(p, m, sagging);
 
     measurands_count(m, &p->flowing_for, m->carrying);
-    const bool is_whole = p->flowing_for > PHASOR_CYCLES * c->cycle || m->age < 2 * c->cycle;
-    if (m->carrying && p->flowing_for < JUDGING_CYCLES * c->cycle && is_whole &&
-        measurands_have_voltage(m) && is_missing_on_load(m))
+    const bool is_due = m->latches.line.condition == LINE_CLOSING
+                            ? p->flowing_for > PHASOR_CYCLES * c->cycle
+                            : m->carrying && m->age < JUDGING_CYCLES * c->cycle;
+    if (is_due && p->flowing_for < JUDGING_CYCLES * c->cycle && measurands_have_voltage(m) &&
+        is_missing_on_load(m))
         lose(p, m);
 
     const bool is_uneven = m->energised && (m->energised | m->open) != PHASES_ABC;
     measurands_count(m, &p->uneven_for, is_uneven);
-    if (p->condition == POTENTIAL_SUSPECT &&
-        (p->uneven_for > UNEVEN_CYCLES * c->cycle || (is_uneven && m->carrying)))
+    const unsigned healthy = quad_bits(m->voltage_v > RESTORED_PU * c->rated_v) & PHASES_ABC;
+    if (p->condition == POTENTIAL_SUSPECT && (p->uneven_for > UNEVEN_CYCLES * c->cycle ||
+                                              (m->carrying && (healthy | m->open) != PHASES_ABC)))
         lose(p, m);
 
-    const unsigned healthy = quad_bits(m->voltage_v > RESTORED_PU * c->rated_v) & PHASES_ABC;
-    measurands_count(m, &p->restored_for, healthy == PHASES_ABC && !sagging);
+    measurands_count(m, &p->restored_for,
+                     (healthy == PHASES_ABC ||
+                      (p->condition == POTENTIAL_SUSPECT && (healthy | m->open) == PHASES_ABC)) &&
+                         !sagging);
     measurands_count(m, &p->idle_for, healthy == PHASES_ABC && !m->carrying);
     const bool is_dead = m->since_dead == 0 && !p->under_load;
     if (p->restored_for > c->cycle || is_dead) {

@@ -1,10 +1,10 @@
 /*
  * Loss of potential: a voltage that is low with no fault and no open breaker to explain it.
  *
- *     SOUND ---- it falls while no current changes, or is missing as current begins ---> LOST
- *     SOUND ---- it falls on an idle line, as it does when the far end opens ----------> SUSPECT
- *     SUSPECT ---- another phase stays up ---------------------------------------------> LOST
- *     Either ---- all are healthy for a cycle, or it was idle and is now dead ---------> SOUND
+ *     SOUND ---- it is missing as current begins ----------------------> LOST
+ *     SOUND ---- it falls while no current changes --------------------> SUSPECT
+ *     SUSPECT ---- it stays low, under load or beside a healthy one ---> LOST
+ *     Either ---- all are healthy, or it was idle and is now dead -----> SOUND
  */
 #pragma once
 #include <stdbool.h>

@@ -6,28 +6,34 @@ struct loop_values {
     quad ground, pair;
 };
 
-/* Both are taken midway between two smoothed samples, where the derivative is true. */
+/* All are taken midway between two samples, where the derivative is true. */
 struct loop_signals {
     struct loop_values voltage_v, drop_v;
     quad current_a;
+    float shared_v; /* the part of each ground loop's drop that the residual adds */
 };
 
-static inline struct loop_signals loop_signals(const struct local_config *c, quad i, quad last_i,
-                                               quad v, quad last_v)
+/* The earlier current and voltage are `span` samples before the others. */
+static inline struct loop_signals loop_signals(const struct local_config *c, float span, quad i,
+                                               quad earlier_i, quad v, quad earlier_v)
 {
-    const quad mean = (i + last_i) / 2, slope = (i - last_i) * (c->cycle / (2 * (float)M_PI));
-    const quad own = c->z1.r_ohm * mean + c->z1.x_ohm * slope, voltage = (v + last_v) / 2;
+    const quad mean = (i + earlier_i) / 2, voltage = (v + earlier_v) / 2;
+    const quad slope = (i - earlier_i) * (c->cycle / (2 * (float)M_PI * span));
+    const quad own = c->z1.r_ohm * mean + c->z1.x_ohm * slope;
     const float shared =
         ((c->z0.r_ohm - c->z1.r_ohm) * mean[3] + (c->z0.x_ohm - c->z1.x_ohm) * slope[3]) / 3;
-    return (struct loop_signals){{voltage, pairs_of(voltage)}, {own + shared, pairs_of(own)}, mean};
+    return (struct loop_signals){
+        {voltage, pairs_of(voltage)}, {own + shared, pairs_of(own)}, mean, shared};
 }
 
-static inline struct loop_signals loop_increments(const struct measurands *m, unsigned back)
+/* Of a column of currents and the voltages after it, as they stood this many samples ago. */
+static inline struct loop_signals loop_increments(const struct measurands *m, unsigned column,
+                                                  unsigned back, unsigned span)
 {
-    return loop_signals(&m->config, measurands_increment(m, SMOOTH_I, back),
-                        measurands_increment(m, SMOOTH_I, back + 1),
-                        measurands_increment(m, SMOOTH_V, back),
-                        measurands_increment(m, SMOOTH_V, back + 1));
+    return loop_signals(&m->config, (float)span, measurands_increment(m, column, back),
+                        measurands_increment(m, column, back + span),
+                        measurands_increment(m, column + 1, back),
+                        measurands_increment(m, column + 1, back + span));
 }
 
 /* Increments mean something for one period after an onset from a healthy, calm line. */

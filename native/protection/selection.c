@@ -8,6 +8,7 @@ static const float FIRST_CYCLES = 1.35f, LAST_CYCLES = 2.8f;
 static const float STILL = 0.2f;
 static const float GROUND = 0.03f;  /* the zero sequence's change against the positive's */
 static const float BALANCED = 0.2f; /* the negative sequence's */
+static const float GROWTH = 1.5f;   /* more than the other phases take over from an open pole */
 static const float IMPEDANCE_STILL = 0.02f, IMPEDANCE_GROUND = 0.1f;
 
 struct before_and_after {
@@ -26,7 +27,9 @@ static bool is_a_fault(const struct before_and_after *x, const struct measurands
     const quad was_a = phasor_size(x->was_i), was_v = phasor_size(x->was_v);
     const float rated_a = m->config.rated_a;
     /* A pole that opens, or a fault that is cleared, is a disturbance too. */
-    if (quad_bits((m->current_a < 0.005f * rated_a) & (was_a > 0.03f * rated_a)) & PHASES_ABC)
+    const bool has_grown = quad_top(m->current_a)[0] > GROWTH * quad_top(was_a)[0];
+    if (!has_grown &&
+        quad_bits((m->current_a < 0.005f * rated_a) & (was_a > 0.03f * rated_a)) & PHASES_ABC)
         return false;
     if (x->change_2 + x->change_0 > BALANCED * x->change_1)
         return unbalance_a(m, x->i) > unbalance_a(m, x->was_i) + 0.01f * rated_a;

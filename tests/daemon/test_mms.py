@@ -30,6 +30,8 @@ EVERYTHING = {
     "incremental": {},
     "teleprotection": {"remote_relay": "FAR", "transfer_trip": True},
     "distance": {},
+    "switch_onto_fault": {},
+    "directional_earth": {"pickup_a": 40_000},
     "overcurrent": {"instantaneous_a": 50_000, "pickup_a": 40_000},
 }
 _ports = count(10_200)

@@ -16,6 +16,8 @@ EVERYTHING = {
     "teleprotection": {"remote_relay": "FAR", "transfer_trip": True},
     "inputs__breaker_closed": {"gocb_ref": "BAY/LLN0$GO$gcb"},
     "distance": {},
+    "switch_onto_fault": {},
+    "directional_earth": {},
     "overcurrent": {"instantaneous_a": 9000, "pickup_a": 2000},
     "recorder": {},
     "mms": {},

@@ -4,14 +4,13 @@ import numpy as np
 import pytest
 
 from ied.campaign.relays import run_relay
-from ied.formats.sv_frames import schedule, streams_for
 from ied.formats.waveforms import Waveforms
 from ied.native import ffi, lib
 from ied.relay.config import Feed
 from ied.relay.engine import Engine
 from ied.relay.offline import Replay
 from tests.support.bus import Run
-from tests.support.power import balanced, named, relay_for, scenario, simulate, states
+from tests.support.power import balanced, frames_for, named, relay_for, scenario, simulate, states
 
 VOLTS, LOAD = balanced(288.7e3), balanced(300, -10)
 CURVE = {"pickup_a": 500, "curve": "iec_very_inverse", "time_multiplier": 0.2}
@@ -22,14 +21,6 @@ BLOWN = balanced(1900, -10), VOLTS * [0, 0, 1]  # too heavy a load to tell the f
 
 def relay(**tables):
     return relay_for(scenario(), two_ended=False, **tables)
-
-
-def frames_for(settings, waveforms, *gaps_s):
-    values = waveforms.values.copy()
-    for start_s, length_s in gaps_s:
-        values[round(start_s * 3840) :][: round(length_s * 3840)] = np.nan
-    streams = streams_for(settings, Waveforms.of_rows(3840, values))
-    return list(schedule(streams, 0, 3840, 1))
 
 
 def trips_s(settings, waveforms, *gaps_s):

@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from ied.campaign.relays import run_relay
+from ied.formats.sv_frames import schedule, streams_for
 from ied.formats.waveforms import Waveforms
 from ied.settings.loader import load
 from ied.settings.network import SEQUENCE_KEYS
@@ -64,3 +65,11 @@ def states(*steps, rate=3840, hz=60):
         rows += [values] * round(duration_s * rate)
     turning = np.exp(2j * np.pi * hz * np.arange(len(rows)) / rate)
     return Waveforms.of_rows(rate, (math.sqrt(2) * np.array(rows) * turning[:, None]).real)
+
+
+def frames_for(settings, waveforms, *gaps_s):
+    values = waveforms.values.copy()
+    for start_s, length_s in gaps_s:
+        values[round(start_s * 3840) :][: round(length_s * 3840)] = np.nan
+    streams = streams_for(settings, Waveforms.of_rows(3840, values))
+    return list(schedule(streams, 0, 3840, 1))

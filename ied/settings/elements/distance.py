@@ -23,7 +23,7 @@ Reach = Annotated[float, between(0, 20)]
 Delay = Annotated[float, between(0, 60_000)]
 
 _ZONES = 1, 2, 3
-_SWING_OF_CAPACITOR = 1.3  # of its reactance, as it rings against the line below the frequency
+_SWING_OF_CAPACITOR = 1.5  # of its reactance, as it rings against the line below the frequency
 _SWING_PLACE = 55  # clients' data sets have RPSB1 after the overcurrent nodes
 
 
