@@ -15,7 +15,8 @@ static const float SHORT_RADIANS = 0.2f, RINGING_MARGIN = 0.45f;
 /* The most that the measured voltage counts for. Capacitive VTs and weak sources overshoot. */
 static const float VOLTAGE_SHARE = 0.75f;
 static const float GROUND_DOUBT = 0.075f; /* of the residual's drop, which varies with frequency */
-static const float SATURATING_FLUX = 0.15f, GAIN_ALLOWANCE = 1.1f;
+/* The least flux that saturates a CT, and that shows a fault's gain; then what that may rise by. */
+static const float SATURATING_FLUX = 0.15f, GAIN_FLUX = 0.5f, GAIN_ALLOWANCE = 1.1f;
 /* Before a series capacitor rings: its time, and the doubt in its voltage from others' infeed. */
 static const float CAPACITOR_CYCLES = 0.375f, CAPACITOR_DOUBT = 0.5f;
 /* A fault draws more than this times the load, and more than so much of the rated current. */
@@ -34,9 +35,12 @@ struct at_reach {
 };
 
 struct comparison {
-    quad before, peak, carried, capacitor_v, excess;
+    quad before, peak, carried, capacitor_v;
     quad driven, driving; /* the operating voltage and the old one, summed while the current grew */
-    quad_mask has_shrunk;
+    quad_mask has_gain;
+    quad beyond_gain_v,
+        beyond_share_v[POINTS]; /* what has been cut off, and is yet to be counted */
+    quad excess[POINTS];
 };
 
 /* What one disturbance has shown so far. */
@@ -90,18 +94,28 @@ static quad largest_change_v(struct comparison *k, const struct at_reach *x)
     return quad_min(size_v + k->carried, (size_v + quad_hypot(size_v, x->across_v)) / 2);
 }
 
+/* What is cut off a peak fills the next trough, so that ringing keeps its mean. */
+static quad levelled(quad x, quad limit, quad *kept)
+{
+    const quad result = quad_min(x + *kept, quad_max(limit, quad_of(0)));
+    *kept += x - result;
+    return result;
+}
+
 /*
- * A CT that saturates lets its current collapse, and that looks like a large drop the other way. So
- * once a current has begun to shrink, it counts for little more than it did while it grew.
+ * A CT that saturates lets its current collapse, and that looks like a large drop. But a fault's
+ * drop follows the voltage that drives it, so later on it counts for little more than it did so
+ * far.
  */
 static quad credible_v(struct comparison *k, const struct at_reach *x, quad operate_v,
-                       quad_mask is_shrinking, quad largest_v)
+                       quad_mask is_shrinking, quad largest_v, float enough_v)
 {
-    k->has_shrunk |= is_shrinking;
+    k->has_gain |= is_shrinking | (k->driving > enough_v);
     k->driven += quad_pick(is_shrinking, quad_of(0), operate_v);
     k->driving += quad_pick(is_shrinking, quad_of(0), quad_abs(x->before_v));
     const quad limit_v = GAIN_ALLOWANCE * largest_v * k->driven / (k->driving + 1);
-    return quad_pick(k->has_shrunk, quad_min(operate_v, limit_v), operate_v);
+    return levelled(operate_v, quad_pick(k->has_gain, limit_v, quad_of(INFINITY)),
+                    &k->beyond_gain_v);
 }
 
 /* A capacitor may be in or bypassed, so its voltage only ever restrains. */
@@ -119,16 +133,23 @@ static void integrate(struct comparison *k, const struct at_reach *x, const stru
 {
     const quad sign = quad_pick(x->before_v > 0, quad_of(1), quad_of(-1));
     const quad largest_v = largest_change_v(k, x);
-    quad operate_v = quad_of(INFINITY);
-    for (int n = 0; n < POINTS; n++) {
-        const quad measured_v = quad_min(-sign * x->to[n].measured_v, VOLTAGE_SHARE * largest_v);
-        operate_v = quad_min(operate_v, sign * x->to[n].drop_v + measured_v);
-    }
-    operate_v =
-        credible_v(k, x, operate_v, -sign * x->flux_v > SATURATING_FLUX * rated_v, largest_v);
     const quad restraint_v = RESTRAINT * largest_v + FLOOR * rated_v + capacitor_v(k, x, sign, c);
-    k->excess += (operate_v - restraint_v) * (2 * (float)M_PI / (c->cycle * rated_v));
-    k->excess = quad_max(k->excess, quad_of(0));
+    const float radians = 2 * (float)M_PI / c->cycle;
+    for (int n = 0; n < POINTS; n++) {
+        quad operate_v =
+            sign * x->to[n].drop_v +
+            levelled(-sign * x->to[n].measured_v, VOLTAGE_SHARE * largest_v, &k->beyond_share_v[n]);
+        if (n == REACH)
+            operate_v = credible_v(k, x, operate_v, -sign * x->flux_v > SATURATING_FLUX * rated_v,
+                                   largest_v, GAIN_FLUX * rated_v / radians);
+        k->excess[n] =
+            quad_max(k->excess[n] + (operate_v - restraint_v) * (radians / rated_v), quad_of(0));
+    }
+}
+
+static quad least_excess(const struct comparison *k)
+{
+    return quad_min(k->excess[REACH], k->excess[LINE_END]);
 }
 
 /* As the loops stood this many samples ago. */
@@ -181,9 +202,9 @@ static unsigned phases_within_reach(const struct element *e, unsigned faulted)
     const struct underreach *u = &e->disturbance;
     unsigned found = 0;
     for (int p = 0; p < PHASES; p++) {
-        if (faulted == 1u << p && u->ground.excess[p] > e->margin)
+        if (faulted == 1u << p && least_excess(&u->ground)[p] > e->margin)
             found |= faulted;
-        if (!(pair_without(p) & ~faulted) && u->pair.excess[p] > e->margin)
+        if (!(pair_without(p) & ~faulted) && least_excess(&u->pair)[p] > e->margin)
             found |= pair_without(p);
     }
     return found & e->local->open ? 0 : found;
