@@ -129,7 +129,7 @@ static unsigned decide(const struct direction *d, const struct local_config *c)
     /* A parallel circuit can upset the ground loops, so the busiest pair has to agree. */
     const int busy = least_of_three(-d->square.pair);
     const float torque = d->torque.pair[busy], square = d->square.pair[busy];
-    if (quad_bits(behind) & PHASES_ABC && -torque > REVERSE_MIN * square)
+    if (quad_bits(behind) & PHASES_ABC && -torque > REVERSE_MIN * square && inflow(d) > -ENERGY_MIN)
         return REVERSE;
     if (inflow(d) > ENERGY_SURE && d->energy[busy] * line_ohm > 3 * margin)
         return REVERSE;

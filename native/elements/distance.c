@@ -4,6 +4,7 @@
 static const float CONFIRM_CYCLES = 0.25f; /* inside a zone, on top of its delay */
 /* Negative over positive sequence. Near a swing's centre a fault has little voltage to drive it. */
 static const float UNBALANCE = 0.2f, UNBALANCE_IN_A_SWING = 0.1f;
+static const float SPIRAL_CYCLES = 1; /* for which a series capacitor's ringing may look inside */
 static const float TOLERANCE = 0.03f; /* of zone 1's reach */
 
 enum { ZONES = 3 };
@@ -22,7 +23,8 @@ struct windows {
 
 struct distance {
     const struct measurands *local;
-    cplx reach_ohm[ZONES];               /* 0 for a zone that is off */
+    cplx reach_ohm[ZONES]; /* 0 for a zone that is off */
+    float confirm_cycles;
     float tolerance_ohm, charging_share; /* of zone 1 */
     int64_t delay_ns[ZONES];
     bool is_delayed[ZONES], swing_blocking;
@@ -49,6 +51,7 @@ static void create(void *self, struct ied_setup *setup)
     }
     const struct local_config *c = &d->local->config;
     const float reach_pu = cimagf(d->reach_ohm[0]) / c->z1.x_ohm;
+    d->confirm_cycles = c->series_capacitor_ohm ? SPIRAL_CYCLES : CONFIRM_CYCLES;
     d->tolerance_ohm = TOLERANCE * cabsf(d->reach_ohm[0]);
     d->charging_share = reach_pu * reach_pu / 6 *
                         fabsf(c->z0.x_ohm * c->zero_shunt_siemens - c->z1.x_ohm * c->shunt_siemens);
@@ -125,7 +128,12 @@ static struct ied_verdict step(void *self, int64_t now_ns)
     *d->zone = *d->start = 0;
     *d->swing = t->swinging &= d->swing_blocking;
     if (verdict.state != IED_READY) {
-        restart(d);
+        /* The memory is kept through a mere suspicion, as a weak fault may yet explain it. */
+        if (verdict.state == IED_FILLING && measurands_are_ready(m))
+            mho_step(&d->mho, m);
+        else
+            d->mho.windows = (struct mho_windows){0};
+        d->windows = (struct windows){0};
         return verdict;
     }
     t->seen_ns = now_ns;
@@ -140,7 +148,7 @@ static struct ied_verdict step(void *self, int64_t now_ns)
         w->inside_for[z] = phases[z] ? w->inside_for[z] + (w->inside_for[z] < 1e7f) : 0;
         /* A timer that ran out in a gap still waits for the zone to be confirmed. */
         timed_out[z] = ied_timer_run(&t->zone[z], phases[z], now_ns) > d->delay_ns[z] &&
-                       w->inside_for[z] > CONFIRM_CYCLES * m->config.cycle;
+                       w->inside_for[z] > d->confirm_cycles * m->config.cycle;
     }
     watch_for_swing(d, m, inside && !was_inside && w->outside_for > m->config.cycle, inside,
                     balanced);

@@ -16,6 +16,7 @@ static const float ECHO_DELAY_CYCLES = 2.25f; /* longer than a key that no fault
 static const float ECHO_CYCLES = 4, REST_CYCLES = 10;
 /* By how much of the rated current a phase's has grown. An echo needs less than half of a key's. */
 static const float FED_PU = 0.12f, WEAK_PU = 0.05f;
+static const float WEAK_DROP = 0.5f; /* along the line, against the change in voltage */
 static const float CHARGING_MARGIN = 2;
 
 struct reversal {
@@ -26,7 +27,10 @@ struct reversal {
 struct windows {
     enum { IDLE, KEYING, ECHOING, RESTING } state;
     float state_for, received_for, forward_left; /* samples */
-    quad before_a;                               /* the currents at the last onset */
+    /* At the last onset. */
+    quad before_a;
+    struct phasor before_i, before_v;
+    bool flows_in; /* by the phasors, two cycles later */
     unsigned phases;
 };
 
@@ -120,7 +124,25 @@ static bool feeds_nothing(const struct permissive *p)
     const struct measurands *m = p->local;
     const bool is_recent = m->since_onset < (FED_HOLD_CYCLES + 1) * m->config.cycle;
     return !measurands_in_dead_time(m) &&
-           (!m->carrying || (is_recent && !grown(p, WEAK_PU * m->config.rated_a)));
+           (!m->carrying ||
+            (is_recent && (p->windows.flows_in || !grown(p, WEAK_PU * m->config.rated_a))));
+}
+
+static void follow_disturbance(struct windows *w, const struct measurands *m)
+{
+    if (m->since_onset == 0) {
+        w->before_a = m->current_a;
+        w->before_i = m->current;
+        w->before_v = m->voltage;
+        w->flows_in = false;
+    } else if (m->since_onset == roundf(2 * m->period)) {
+        const struct phasor drop = phasor_times(phasor_pairs(phasor_sub(m->current, w->before_i)),
+                                                CMPLXF(m->config.z1.r_ohm, m->config.z1.x_ohm));
+        const struct phasor change_v = phasor_pairs(phasor_sub(m->voltage, w->before_v));
+        const int busy = least_of_three(-phasor_size(change_v));
+        w->flows_in = phasor_size(drop)[busy] < WEAK_DROP * phasor_size(change_v)[busy] &&
+                      phasor_dot(change_v, drop)[busy] < 0;
+    }
 }
 
 static void advance(struct permissive *p, bool is_ahead, bool may_echo)
@@ -145,15 +167,16 @@ static struct ied_verdict step(void *self, int64_t now_ns)
     struct permissive *p = self;
     struct windows *w = &p->windows;
     const struct measurands *m = p->local;
-    const enum ied_state state = measurands_state(m);
-    if (m->since_onset == 0)
-        w->before_a = m->current_a;
+    enum ied_state state = measurands_state(m);
+    follow_disturbance(w, m);
 
     unsigned phases = look_ahead(p);
-    const bool is_blocked = is_blocked_by_reversal(p, now_ns) || state != IED_READY;
-    if (is_blocked)
+    const bool is_reversed = is_blocked_by_reversal(p, now_ns);
+    if (is_reversed || state != IED_READY)
         phases = w->forward_left = 0;
-    advance(p, phases, p->has_echo && !is_blocked && feeds_nothing(p));
+    /* With no current, a voltage that falls may be either a fault or a fuse. The far end knows. */
+    const bool is_able = state == IED_READY || (measurands_are_ready(m) && !m->carrying);
+    advance(p, phases, p->has_echo && !is_reversed && is_able && feeds_nothing(p));
 
     *p->echo = w->state == ECHOING;
     /* The permission goes out even while none can come in, as the far end may still hear it. */
@@ -161,9 +184,11 @@ static struct ied_verdict step(void *self, int64_t now_ns)
     if (*p->echo && m->latches.line.condition == LINE_LIVE && !m->breaker_open)
         phases = quad_bits(m->voltage_v < p->weak_infeed_v) & PHASES_ABC;
     *p->weak_infeed = *p->echo && phases;
-    return (struct ied_verdict){ied_get(p->received) ? phases : 0,
-                                state == IED_NO_VOLTAGE || ied_get(p->channel) ? state
-                                                                               : IED_NO_CHANNEL};
+    if (state == IED_FILLING && *p->weak_infeed)
+        state = IED_READY;
+    if (state != IED_NO_VOLTAGE && !ied_get(p->channel))
+        state = IED_NO_CHANNEL;
+    return (struct ied_verdict){ied_get(p->received) ? phases : 0, state};
 }
 
 REGISTER_ELEMENT("POTT", .size = sizeof(struct permissive), .create = create, .restart = restart,

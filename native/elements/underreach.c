@@ -11,7 +11,7 @@
 /* In units of a loop's rated voltage, and the margins in that times radians. */
 static const float RESTRAINT = 1.01f, FLOOR = 0.03f, MARGIN = 0.055f;
 /* On a line of more than so many radians, each further one adds this much. */
-static const float SHORT_RADIANS = 0.22f, RINGING_MARGIN = 0.5f;
+static const float SHORT_RADIANS = 0.2f, RINGING_MARGIN = 0.45f;
 /* The most that the measured voltage counts for. Capacitive VTs and weak sources overshoot. */
 static const float VOLTAGE_SHARE = 0.75f;
 static const float GROUND_DOUBT = 0.075f; /* of the residual's drop, which varies with frequency */
@@ -21,6 +21,8 @@ static const float SATURATING_FLUX = 0.15f, GAIN_FLUX = 0.5f, GAIN_ALLOWANCE = 1
 static const float CAPACITOR_CYCLES = 0.375f, CAPACITOR_DOUBT = 0.5f;
 /* A fault draws more than this times the load, and more than so much of the rated current. */
 static const float OVER_LOAD = 1.2f, DRAWN_PU = 0.08f, FLOWING_PU = 0.02f;
+
+static const float FAULTED_SHARE = 0.5f; /* of the largest change in a phase's current */
 
 enum { REACH, LINE_END, POINTS };
 
@@ -46,7 +48,7 @@ struct comparison {
 /* What one disturbance has shown so far. */
 struct underreach {
     struct comparison ground, pair;
-    quad load_a;
+    quad load_a, change_a;
     unsigned operated, drawing;
 };
 
@@ -192,8 +194,16 @@ static void compare(struct element *e, unsigned back)
         pairs_of(now.current_a),
         pairs_of(across.current_a),
     };
+    e->disturbance.change_a = quad_max(e->disturbance.change_a, quad_abs(now.current_a));
     integrate(&e->disturbance.ground, &ground, c, c->rated_v);
     integrate(&e->disturbance.pair, &pair, c, sqrtf(3) * c->rated_v);
+}
+
+/* A pair's loop also exceeds for a fault of only one of its phases and a third. */
+static unsigned phases_in_fault(const struct underreach *u)
+{
+    return quad_bits((u->change_a >= FAULTED_SHARE * quad_top(u->change_a)) &
+                     (u->ground.driven > 0));
 }
 
 /* Only the faulted loop measures truly. */
@@ -207,7 +217,7 @@ static unsigned phases_within_reach(const struct element *e, unsigned faulted)
         if (!(pair_without(p) & ~faulted) && least_excess(&u->pair)[p] > e->margin)
             found |= pair_without(p);
     }
-    return found & e->local->open ? 0 : found;
+    return found & e->local->open ? 0 : found & phases_in_fault(u);
 }
 
 static struct ied_verdict step(void *self, int64_t now_ns)
@@ -243,7 +253,7 @@ static struct ied_verdict step(void *self, int64_t now_ns)
         u->operated |= phases_within_reach(e, faulted);
     /* Further phases follow TD32 once it has had time to be sure of them. */
     if (u->operated && !(u->operated & ~faulted) && m->since_onset > c->cycle / 2)
-        u->operated |= faulted & u->drawing;
+        u->operated |= faulted & u->drawing & phases_in_fault(u);
     verdict.operate = u->operated;
     return verdict;
 }

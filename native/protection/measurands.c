@@ -231,7 +231,7 @@ static void compare_with_calm(struct measurands *m)
         const quad_mask sagged = l->calm.voltage_v - m->voltage_v > SAG_PU * c->rated_v;
         l->calm.known = !(quad_bits(moved) & PHASES_ABC);
         if (c->rated_v && l->calm.known)
-            potential_note_fall(&l->potential, m, quad_bits(sagged) & PHASES_ABC);
+            potential_note_fall(&l->potential, m, quad_bits(sagged) & PHASES_ABC, true);
     } else if (m->calm_for > c->cycle) {
         l->calm.current_a = m->current_a;
         l->calm.voltage_v = m->voltage_v;

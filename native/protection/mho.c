@@ -1,8 +1,11 @@
 #include "protection/mho.h"
 
 static const float MEMORY_CYCLES = 5;
+/* Of rated voltage. Above this it follows within a cycle, so that it cannot drift on a sound line.
+ */
+static const float AMPLE_PU = 0.8f;
 /* Of rated voltage. Below the first the memory is spent; below the second it fades more slowly. */
-static const float SPENT_PU = 0.02f, COLLAPSED_PU = 0.03f, COLLAPSED_SHARE = 0.2f;
+static const float SPENT_PU = 0.02f, COLLAPSED_PU = 0.03f, COLLAPSED_CYCLES = 25;
 static const float USUAL_PU = 0.9f;        /* the least that a healthy system runs at */
 static const float CURRENT_MIN_PU = 0.08f; /* of rated current */
 static const float GROUND_SHARE = 0.15f;   /* of the largest phase current, as residual */
@@ -20,10 +23,12 @@ static void remember(struct mho *o, const struct measurands *m, bool is_settled)
     }
     const struct phasor now = positive_sequence(m, m->voltage);
     const struct phasor old = phasor_times(o->windows.memory, o->turn);
-    const float slowly = phasor_size(now)[0] > COLLAPSED_PU * c->rated_v ? 1 : COLLAPSED_SHARE;
-    const float share = !is_settled || phasor_size(old)[0] < SPENT_PU * c->rated_v
-                            ? 1
-                            : slowly / (MEMORY_CYCLES * c->cycle);
+    const float now_pu = phasor_size(now)[0] / c->rated_v;
+    const float cycles = now_pu > AMPLE_PU       ? 1
+                         : now_pu > COLLAPSED_PU ? MEMORY_CYCLES
+                                                 : COLLAPSED_CYCLES;
+    const bool is_spent = !is_settled || phasor_size(old)[0] < SPENT_PU * c->rated_v;
+    const float share = is_spent ? 1 : 1 / (cycles * c->cycle);
     o->windows.memory =
         (struct phasor){old.re + share * (now.re - old.re), old.im + share * (now.im - old.im)};
 }

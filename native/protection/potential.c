@@ -3,7 +3,8 @@
 #include "protection/measurands.h"
 
 static const float SAGGING_CYCLES = 1 / 16.f; /* longer than a wild sample */
-static const float UNEVEN_CYCLES = 3;         /* longer than a breaker's poles are apart */
+static const float UNEVEN_CYCLES = 6;         /* longer than a fault that only the far end feeds */
+static const float LAG_CYCLES = 0.25f;        /* by which a weak source's current may follow */
 static const float IDLE_CYCLES = 1;           /* healthy with no current, so not ringing down */
 static const float JUDGING_CYCLES = 2;        /* from when current begins to flow */
 /* Of rated voltage. */
@@ -13,12 +14,13 @@ static const float BALANCED_SHARE =
 
 static void lose(struct potential *p, const struct measurands *m)
 {
+    p->under_load = m->carrying || (p->condition != POTENTIAL_SOUND && p->under_load);
     p->condition = POTENTIAL_LOST;
-    p->under_load |= m->carrying != 0;
     p->restored_for = 0;
 }
 
-void potential_note_fall(struct potential *p, const struct measurands *m, unsigned phases)
+void potential_note_fall(struct potential *p, const struct measurands *m, unsigned phases,
+                         bool is_past)
 {
     /* The far end may be the last to open, on three poles or on one. */
     const bool is_tripped = m->latches.line.tripped == PHASES_ABC && !m->carrying;
@@ -29,11 +31,13 @@ void potential_note_fall(struct potential *p, const struct measurands *m, unsign
         p->condition = POTENTIAL_SUSPECT;
         p->under_load = m->carrying;
         p->restored_for = 0;
+        p->suspect_for = is_past ? m->config.cycle : 0;
     }
 }
 
 void potential_restart(struct potential *p)
 {
+    p->suspect_for = INFINITY;
     p->sagging_for = p->uneven_for = p->restored_for = p->flowing_for = p->idle_for = 0;
 }
 
@@ -64,7 +68,7 @@ void potential_step(struct potential *p, const struct measurands *m, unsigned sa
     const struct local_config *c = &m->config;
     measurands_count(m, &p->sagging_for, sagging);
     if (p->sagging_for > SAGGING_CYCLES * c->cycle + 1)
-        potential_note_fall(p, m, sagging);
+        potential_note_fall(p, m, sagging, false);
 
     measurands_count(m, &p->flowing_for, m->carrying);
     const bool is_due = m->latches.line.condition == LINE_CLOSING
@@ -77,8 +81,12 @@ void potential_step(struct potential *p, const struct measurands *m, unsigned sa
     const bool is_uneven = m->energised && (m->energised | m->open) != PHASES_ABC;
     measurands_count(m, &p->uneven_for, is_uneven);
     const unsigned healthy = quad_bits(m->voltage_v > RESTORED_PU * c->rated_v) & PHASES_ABC;
-    if (p->condition == POTENTIAL_SUSPECT && (p->uneven_for > UNEVEN_CYCLES * c->cycle ||
-                                              (m->carrying && (healthy | m->open) != PHASES_ABC)))
+    measurands_count(m, &p->suspect_for, p->condition == POTENTIAL_SUSPECT);
+    if (p->suspect_for && p->suspect_for <= LAG_CYCLES * c->cycle && m->since_current_moved == 0)
+        p->condition = POTENTIAL_SOUND;
+    if (p->suspect_for > LAG_CYCLES * c->cycle &&
+        (p->uneven_for > UNEVEN_CYCLES * c->cycle ||
+         (m->carrying && (healthy | m->open) != PHASES_ABC)))
         lose(p, m);
 
     measurands_count(m, &p->restored_for,

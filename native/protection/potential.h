@@ -4,6 +4,7 @@
  *     SOUND ---- it is missing as current begins ----------------------> LOST
  *     SOUND ---- it falls while no current changes --------------------> SUSPECT
  *     SUSPECT ---- it stays low, under load or beside a healthy one ---> LOST
+ *     SUSPECT ---- a current follows ----------------------------------> SOUND
  *     Either ---- all are healthy, or it was idle and is now dead -----> SOUND
  */
 #pragma once
@@ -15,14 +16,15 @@ struct measurands;
 struct potential {
     enum { POTENTIAL_SOUND, POTENTIAL_SUSPECT, POTENTIAL_LOST } condition;
     bool under_load; /* it was lost while current flowed, so a dead line does not explain it */
-    float sagging_for, uneven_for, restored_for, flowing_for, idle_for; /* samples */
+    float sagging_for, suspect_for, uneven_for, restored_for, flowing_for, idle_for; /* samples */
 };
 
 /* `sagging` are the phases whose voltage has fallen, while no current has changed. */
 void potential_step(struct potential *potential, const struct measurands *m, unsigned sagging);
 
-/* For a fall that was found otherwise, as across a gap. */
-void potential_note_fall(struct potential *potential, const struct measurands *m, unsigned phases);
+/* A fall across a gap `is_past`: no current can still follow it. */
+void potential_note_fall(struct potential *potential, const struct measurands *m, unsigned phases,
+                         bool is_past);
 
 /* After a gap. */
 void potential_restart(struct potential *potential);

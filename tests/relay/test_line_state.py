@@ -70,11 +70,11 @@ def test_a_fuse_that_blows_on_an_idle_line_still_blocks():
     blown = VOLTS * [0, 1, 1]
     steps = (
         (0.1, NOTHING, VOLTS),
-        (0.1, NOTHING, blown),
+        (0.15, NOTHING, blown),
         (0.2, balanced(3000, -85) * [1, 0, 0], blown),
     )
     events = alone(*steps, distance={})
-    assert not named(events, "trip") and named(events, "blocked")[0]["time_s"] < 0.2
+    assert not named(events, "trip") and named(events, "blocked")[0]["time_s"] < 0.25
 
 
 def test_a_vt_failure_under_load_outlasts_a_dead_line():
