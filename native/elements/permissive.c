@@ -16,7 +16,6 @@ static const float ECHO_DELAY_CYCLES = 2.25f; /* longer than a key that no fault
 static const float ECHO_CYCLES = 4, REST_CYCLES = 10;
 /* By how much of the rated current a phase's has grown. An echo needs less than half of a key's. */
 static const float FED_PU = 0.12f, WEAK_PU = 0.05f;
-static const float WEAK_DROP = 0.5f; /* along the line, against the change in voltage */
 static const float CHARGING_MARGIN = 2;
 
 struct reversal {
@@ -27,10 +26,7 @@ struct reversal {
 struct windows {
     enum { IDLE, KEYING, ECHOING, RESTING } state;
     float state_for, received_for, forward_left; /* samples */
-    /* At the last onset. */
-    quad before_a;
-    struct phasor before_i, before_v;
-    bool flows_in; /* by the phasors, two cycles later */
+    quad before_a;                               /* the currents at the last onset */
     unsigned phases;
 };
 
@@ -118,31 +114,15 @@ static unsigned look_ahead(struct permissive *p)
     return ied_get(p->earth_forward) && p->local->latches.line.condition == LINE_LIVE ? PHASE_N : 0;
 }
 
-/* The far end's fault current does not leave the line here. */
+/* The far end's fault current does not leave the line here. It would, on the phases that sag. */
 static bool feeds_nothing(const struct permissive *p)
 {
     const struct measurands *m = p->local;
     const bool is_recent = m->since_onset < (FED_HOLD_CYCLES + 1) * m->config.cycle;
+    const unsigned sagging = PHASES_ABC & ~m->energised;
+    const unsigned watched = sagging ? sagging : PHASES_ABC | PHASE_N;
     return !measurands_in_dead_time(m) &&
-           (!m->carrying ||
-            (is_recent && (p->windows.flows_in || !grown(p, WEAK_PU * m->config.rated_a))));
-}
-
-static void follow_disturbance(struct windows *w, const struct measurands *m)
-{
-    if (m->since_onset == 0) {
-        w->before_a = m->current_a;
-        w->before_i = m->current;
-        w->before_v = m->voltage;
-        w->flows_in = false;
-    } else if (m->since_onset == roundf(2 * m->period)) {
-        const struct phasor drop = phasor_times(phasor_pairs(phasor_sub(m->current, w->before_i)),
-                                                CMPLXF(m->config.z1.r_ohm, m->config.z1.x_ohm));
-        const struct phasor change_v = phasor_pairs(phasor_sub(m->voltage, w->before_v));
-        const int busy = least_of_three(-phasor_size(change_v));
-        w->flows_in = phasor_size(drop)[busy] < WEAK_DROP * phasor_size(change_v)[busy] &&
-                      phasor_dot(change_v, drop)[busy] < 0;
-    }
+           (!m->carrying || (is_recent && !(grown(p, WEAK_PU * m->config.rated_a) & watched)));
 }
 
 static void advance(struct permissive *p, bool is_ahead, bool may_echo)
@@ -168,7 +148,8 @@ static struct ied_verdict step(void *self, int64_t now_ns)
     struct windows *w = &p->windows;
     const struct measurands *m = p->local;
     enum ied_state state = measurands_state(m);
-    follow_disturbance(w, m);
+    if (m->since_onset == 0)
+        w->before_a = m->current_a;
 
     unsigned phases = look_ahead(p);
     const bool is_reversed = is_blocked_by_reversal(p, now_ns);

@@ -53,8 +53,8 @@ static struct ied_verdict step(void *self, int64_t now_ns)
         restart(s);
         return (struct ied_verdict){0, state_of(s)};
     }
-    const bool has_zone = s->reach_ohm && measurands_sequence_state(m) == IED_READY &&
-                          !measurands_are_clipped(m) && mho_step(&s->mho, m);
+    const bool has_zone = s->reach_ohm && mho_step(&s->mho, m) &&
+                          measurands_sequence_state(m) == IED_READY && !measurands_are_clipped(m);
     const bool is_inside = has_zone && mho_phases_inside(&s->mho, m, s->reach_ohm, quad_of(0));
     measurands_count(m, &s->picked_up_for, is_inside || quad_top(m->current_a)[0] > s->pickup_a);
     const bool operates = s->picked_up_for > CONFIRM_CYCLES * m->config.cycle;
