@@ -25,7 +25,7 @@ struct distance {
     const struct measurands *local;
     cplx reach_ohm[ZONES]; /* 0 for a zone that is off */
     float confirm_cycles;
-    float tolerance_ohm, charging_share; /* of zone 1 */
+    float tolerance_ohm, charging_share, beyond_v; /* of zone 1 */
     int64_t delay_ns[ZONES];
     bool is_delayed[ZONES], swing_blocking;
     unsigned *start, *zone, *swing;
@@ -52,6 +52,7 @@ static void create(void *self, struct ied_setup *setup)
     const struct local_config *c = &d->local->config;
     const float reach_pu = cimagf(d->reach_ohm[0]) / c->z1.x_ohm;
     d->confirm_cycles = c->series_capacitor_ohm ? SPIRAL_CYCLES : CONFIRM_CYCLES;
+    d->beyond_v = setup_float(setup, "beyond_v");
     d->tolerance_ohm = TOLERANCE * cabsf(d->reach_ohm[0]);
     d->charging_share = reach_pu * reach_pu / 6 *
                         fabsf(c->z0.x_ohm * c->zero_shunt_siemens - c->z1.x_ohm * c->shunt_siemens);
@@ -72,13 +73,15 @@ static void restart(void *self)
 /*
  * Zone 1 must not overreach even for a moment. So it allows for a capacitive VT's transient, and
  * for the charging current that a residual voltage draws, once they are more than its tolerance.
+ * Others' infeed may drive a capacitor beyond the line up to its protective level.
  */
 static quad margin_v(const struct distance *d)
 {
     const struct mho *o = &d->mho;
     const float charging_v = o->ground < 0 ? 0 : d->charging_share * d->local->voltage_v[3];
     const quad tolerance_v = d->tolerance_ohm * phasor_size(o->current);
-    return quad_max(o->transient_v + charging_v - tolerance_v, quad_of(0));
+    return quad_max(o->transient_v + charging_v - tolerance_v, quad_of(0)) +
+           (o->ground < 0 ? 2 : 1) * d->beyond_v;
 }
 
 static unsigned phases_inside(const struct distance *d, int zone, bool balanced)

@@ -16,6 +16,7 @@ static const float ECHO_DELAY_CYCLES = 2.25f; /* longer than a key that no fault
 static const float ECHO_CYCLES = 4, REST_CYCLES = 10;
 /* By how much of the rated current a phase's has grown. An echo needs less than half of a key's. */
 static const float FED_PU = 0.12f, WEAK_PU = 0.05f;
+static const float WEAK_DROP = 0.5f; /* along the line, against the change in voltage */
 static const float CHARGING_MARGIN = 2;
 
 struct reversal {
@@ -25,8 +26,11 @@ struct reversal {
 
 struct windows {
     enum { IDLE, KEYING, ECHOING, RESTING } state;
-    float state_for, received_for, forward_left; /* samples */
-    quad before_a;                               /* the currents at the last onset */
+    float state_for, received_for, idle_for, forward_left; /* samples */
+    /* At the last onset. */
+    quad before_a;
+    struct phasor before_i, before_v;
+    bool flows_in; /* by the phasors, two periods later */
     unsigned phases;
 };
 
@@ -121,8 +125,30 @@ static bool feeds_nothing(const struct permissive *p)
     const bool is_recent = m->since_onset < (FED_HOLD_CYCLES + 1) * m->config.cycle;
     const unsigned sagging = PHASES_ABC & ~m->energised;
     const unsigned watched = sagging ? sagging : PHASES_ABC | PHASE_N;
-    return !measurands_in_dead_time(m) &&
-           (!m->carrying || (is_recent && !(grown(p, WEAK_PU * m->config.rated_a) & watched)));
+    const bool is_weak =
+        !(grown(p, WEAK_PU * m->config.rated_a) & watched) || (sagging && p->windows.flows_in);
+    /* A phase that a fault has just robbed of its load looks like an open pole. */
+    const struct line_state *line = &m->latches.line;
+    const bool was_open = line->tripped || (float)(m->number - line->entered_at) > m->since_onset;
+    return !(measurands_in_dead_time(m) && was_open) && (!m->carrying || (is_recent && is_weak));
+}
+
+/* A source that is too weak for TD32 to be firm still shows its direction in the end. */
+static void follow_disturbance(struct windows *w, const struct measurands *m)
+{
+    if (m->since_onset == 0) {
+        w->before_a = m->current_a;
+        w->before_i = m->current;
+        w->before_v = m->voltage;
+        w->flows_in = false;
+    } else if (m->since_onset == roundf(2 * m->period)) {
+        const struct phasor drop = phasor_times(phasor_pairs(phasor_sub(m->current, w->before_i)),
+                                                CMPLXF(m->config.z1.r_ohm, m->config.z1.x_ohm));
+        const struct phasor change_v = phasor_pairs(phasor_sub(m->voltage, w->before_v));
+        const int busy = least_of_three(-phasor_size(change_v));
+        w->flows_in = phasor_size(drop)[busy] < WEAK_DROP * phasor_size(change_v)[busy] &&
+                      phasor_dot(change_v, drop)[busy] < 0;
+    }
 }
 
 static void advance(struct permissive *p, bool is_ahead, bool may_echo)
@@ -130,10 +156,11 @@ static void advance(struct permissive *p, bool is_ahead, bool may_echo)
     struct windows *w = &p->windows;
     const float cycle = p->local->config.cycle;
     const unsigned was = w->state;
-    measurands_count(p->local, &w->received_for, may_echo && ied_get(p->received));
+    measurands_count(p->local, &w->received_for, ied_get(p->received));
+    measurands_count(p->local, &w->idle_for, may_echo);
     if (is_ahead)
         w->state = KEYING;
-    else if (was == IDLE && w->received_for > ECHO_DELAY_CYCLES * cycle)
+    else if (was == IDLE && w->received_for > ECHO_DELAY_CYCLES * cycle && w->idle_for > cycle / 2)
         w->state = ECHOING;
     else if (was == KEYING || (was == ECHOING && (!may_echo || w->state_for > ECHO_CYCLES * cycle)))
         w->state = RESTING;
@@ -148,8 +175,7 @@ static struct ied_verdict step(void *self, int64_t now_ns)
     struct windows *w = &p->windows;
     const struct measurands *m = p->local;
     enum ied_state state = measurands_state(m);
-    if (m->since_onset == 0)
-        w->before_a = m->current_a;
+    follow_disturbance(w, m);
 
     unsigned phases = look_ahead(p);
     const bool is_reversed = is_blocked_by_reversal(p, now_ns);
@@ -162,7 +188,7 @@ static struct ied_verdict step(void *self, int64_t now_ns)
     *p->echo = w->state == ECHOING;
     /* The permission goes out even while none can come in, as the far end may still hear it. */
     *p->permit = (phases || *p->echo) && ied_get(p->may_trip);
-    if (*p->echo && m->latches.line.condition == LINE_LIVE && !m->breaker_open)
+    if (*p->echo && m->latches.line.condition != LINE_DEAD && !m->breaker_open)
         phases = quad_bits(m->voltage_v < p->weak_infeed_v) & PHASES_ABC;
     *p->weak_infeed = *p->echo && phases;
     if (state == IED_FILLING && *p->weak_infeed)

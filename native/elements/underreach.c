@@ -13,8 +13,9 @@ static const float RESTRAINT = 1.01f, FLOOR = 0.03f, MARGIN = 0.055f;
 /* On a line of more than so many radians, each further one adds this much. */
 static const float SHORT_RADIANS = 0.2f, RINGING_MARGIN = 0.45f;
 /* The most that the measured voltage counts for. Capacitive VTs and weak sources overshoot. */
-static const float VOLTAGE_SHARE = 0.75f;
-static const float GROUND_DOUBT = 0.075f; /* of the residual's drop, which varies with frequency */
+static const float VOLTAGE_SHARE = 0.78f;
+static const float GROUND_DOUBT =
+    0.04f; /* of the zero sequence's drop, which varies with frequency */
 /* The least flux that saturates a CT, and that shows a fault's gain; then what that may rise by. */
 static const float SATURATING_FLUX = 0.15f, GAIN_FLUX = 0.5f, GAIN_ALLOWANCE = 1.3f;
 /* Before a series capacitor rings: its time, and the doubt in its voltage from others' infeed. */
@@ -55,10 +56,15 @@ struct underreach {
 struct element {
     const struct measurands *local;
     float place_pu[POINTS], margin;
-    unsigned span[POINTS]; /* samples */
+    unsigned span[POINTS], ground_span[POINTS]; /* samples */
     struct ied_bits forward, faulted;
     struct underreach disturbance;
 };
+
+static unsigned round_trip(const struct local_config *c, float radians)
+{
+    return (unsigned)fminf(fmaxf(1, roundf(radians * c->cycle / (float)M_PI)), c->cycle);
+}
 
 static void create(void *self, struct ied_setup *setup)
 {
@@ -69,8 +75,9 @@ static void create(void *self, struct ied_setup *setup)
     e->place_pu[REACH] = setup_float(setup, "reach_pu");
     e->place_pu[LINE_END] = c->nearest_pu;
     for (int k = 0; k < POINTS; k++) {
-        const float round_trip = e->place_pu[k] * length_radians * c->cycle / (float)M_PI;
-        e->span[k] = (unsigned)fminf(fmaxf(1, roundf(round_trip)), c->cycle);
+        e->span[k] = round_trip(c, e->place_pu[k] * length_radians);
+        e->ground_span[k] =
+            round_trip(c, e->place_pu[k] * sqrtf(c->z0.x_ohm * c->zero_shunt_siemens));
     }
     e->margin = MARGIN + RINGING_MARGIN * fmaxf(length_radians - SHORT_RADIANS, 0);
     e->forward = setup->read_binary(setup, "TD32.direction.forward");
@@ -165,6 +172,23 @@ static struct loop_signals earlier(const struct element *e, float back)
                         past_value(before, MEASURED_V));
 }
 
+static float zero_sequence_drop_v(const struct measurands *m, unsigned back, unsigned span)
+{
+    const struct local_config *c = &m->config;
+    const float now_a = measurands_increment(m, MEASURED_I, back)[3] / 3;
+    const float earlier_a = measurands_increment(m, MEASURED_I, back + span)[3] / 3;
+    return c->z0.r_ohm * (now_a + earlier_a) / 2 +
+           c->z0.x_ohm * (now_a - earlier_a) * c->cycle / (2 * (float)M_PI * (float)span);
+}
+
+/* The wave through the ground is slower, so its share of the drop has a span of its own. */
+static quad ground_drop_v(const struct element *e, int point, unsigned back, quad drop_v)
+{
+    const float as_fast_v = zero_sequence_drop_v(e->local, back, e->span[point]);
+    const float own_v = zero_sequence_drop_v(e->local, back, e->ground_span[point]);
+    return e->place_pu[point] * (drop_v - as_fast_v + (1 - GROUND_DOUBT) * own_v);
+}
+
 static void compare(struct element *e, unsigned back)
 {
     const struct measurands *m = e->local;
@@ -177,8 +201,8 @@ static void compare(struct element *e, unsigned back)
     const struct loop_signals across = earlier(e, (float)back + 1.25f * m->period);
     const float residual_v = reach * (c->z0.x_ohm - c->z1.x_ohm) / 3 * now.current_a[3];
     const struct at_reach ground = {
-        {{now.voltage_v.ground, reach * (now.drop_v.ground - GROUND_DOUBT * now.shared_v)},
-         {far.voltage_v.ground, end * far.drop_v.ground}},
+        {{now.voltage_v.ground, ground_drop_v(e, REACH, back, now.drop_v.ground)},
+         {far.voltage_v.ground, ground_drop_v(e, LINE_END, back, far.drop_v.ground)}},
         x_ohm * now.current_a + residual_v,
         was.voltage_v.ground - reach * was.drop_v.ground,
         across.voltage_v.ground - reach * across.drop_v.ground,

@@ -10,7 +10,6 @@ struct loop_values {
 struct loop_signals {
     struct loop_values voltage_v, drop_v;
     quad current_a;
-    float shared_v; /* the part of each ground loop's drop that the residual adds */
 };
 
 /* The earlier current and voltage are `span` samples before the others. */
@@ -22,8 +21,7 @@ static inline struct loop_signals loop_signals(const struct local_config *c, flo
     const quad own = c->z1.r_ohm * mean + c->z1.x_ohm * slope;
     const float shared =
         ((c->z0.r_ohm - c->z1.r_ohm) * mean[3] + (c->z0.x_ohm - c->z1.x_ohm) * slope[3]) / 3;
-    return (struct loop_signals){
-        {voltage, pairs_of(voltage)}, {own + shared, pairs_of(own)}, mean, shared};
+    return (struct loop_signals){{voltage, pairs_of(voltage)}, {own + shared, pairs_of(own)}, mean};
 }
 
 /* Of a column of currents and the voltages after it, as they stood this many samples ago. */

@@ -1,5 +1,6 @@
 """21, three mho zones with power swing blocking."""
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Annotated, ClassVar
 
@@ -24,7 +25,13 @@ Delay = Annotated[float, between(0, 60_000)]
 
 _ZONES = 1, 2, 3
 _SWING_OF_CAPACITOR = 1.5  # of its reactance, as it rings against the line below the frequency
+_PROTECTIVE_PU = 4  # of the CT's rating: the current at which a bank's varistor holds its voltage
 _SWING_PLACE = 55  # clients' data sets have RPSB1 after the overcurrent nodes
+
+
+def _beyond_v(settings: "Settings") -> float:
+    assert settings.line
+    return _PROTECTIVE_PU * settings.local.ct_primary_a * settings.line.series_capacitor_beyond_ohm
 
 
 class Mho(Element):
@@ -34,7 +41,8 @@ class Mho(Element):
     states = ("swing",)
 
     def parameters(self, rate_hz: int) -> Parameters:
-        found = {"swing_blocking": self.table.swing_blocking}
+        beyond_v = math.sqrt(2) * _beyond_v(self.settings)
+        found = {"swing_blocking": self.table.swing_blocking, "beyond_v": beyond_v}
         for zone in _ZONES:
             delay_ms = getattr(self.table, f"zone{zone}_delay_ms")
             reach_ohm = self.table.reach_ohm(zone, self.settings.line)
@@ -72,7 +80,7 @@ class Distance(ElementTable):
         reach_ohm: complex = getattr(self, f"zone{zone}_reach_pu") * line.z1_ohm
         if zone > 1:
             return reach_ohm
-        cancelled_pu = _SWING_OF_CAPACITOR * line.capacitors_ohm / line.z1_ohm.imag
+        cancelled_pu = _SWING_OF_CAPACITOR * line.series_capacitor_ohm / line.z1_ohm.imag
         return reach_ohm * max(line.nearest_pu - cancelled_pu, 0)
 
     def cautions(self, settings: "Settings") -> Iterator[str]:
@@ -81,5 +89,7 @@ class Distance(ElementTable):
         if line.capacitors_ohm and self.zone1_reach_pu:
             ohm = abs(self.reach_ohm(1, line))
             state = f"is shortened to {ohm:.3g} ohm" if ohm else "is off"
+            if ohm and (volts := _beyond_v(settings)):
+                state += f" less {volts / 1e3:.3g} kV over the fault's current"
             yield f"zone 1 {state}, so that it sees no fault beyond the series capacitors"
         yield from teed_caution(settings, "zone 1")
