@@ -15,7 +15,7 @@ static const float SHORT_RADIANS = 0.2f, RINGING_MARGIN = 0.45f;
 /* The most that the measured voltage counts for. Capacitive VTs and weak sources overshoot. */
 static const float VOLTAGE_SHARE = 0.78f;
 static const float GROUND_DOUBT =
-    0.04f; /* of the zero sequence's drop, which varies with frequency */
+    0.02f; /* of the zero sequence's drop, which varies with frequency */
 /* The least flux that saturates a CT, and that shows a fault's gain; then what that may rise by. */
 static const float SATURATING_FLUX = 0.15f, GAIN_FLUX = 0.5f, GAIN_ALLOWANCE = 1.3f;
 /* Before a series capacitor rings: its time, and the doubt in its voltage from others' infeed. */
