@@ -29,7 +29,7 @@ def _source_ratio(scenario: Scenario) -> float | None:
     source = next((s for s in scenario.source if s.bus == line.from_bus), None)
     data = sequence_data(scenario, line)
     line_ohm = line.total_km * math.hypot(data["r1_ohm_per_km"], data["x1_ohm_per_km"])
-    return source and float(f"{abs(source.impedances_ohm()[0]) / line_ohm:.3g}")
+    return float(f"{abs(source.impedances_ohm()[0]) / line_ohm:.3g}") if source else None
 
 
 def fault_columns(scenario: Scenario) -> Verdict:

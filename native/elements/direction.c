@@ -16,7 +16,8 @@ static const float ENERGY_MIN = 0.2f,
 static const float UNBALANCE = 0.1f, UNBALANCE_PU = 0.05f; /* of load and of rated current */
 static const float CHARGE_MARGIN = 1.5f; /* over what the whole line would give up */
 
-static const float MOMENT_CYCLES = 1 / 6.f; /* for which the voltage between two phases is small */
+static const float SMOOTHING_CYCLES = 0.15f; /* in which a step gets through the low-pass filter */
+static const float MOMENT_CYCLES = 1 / 6.f;  /* for which the voltage between two phases is small */
 
 enum { FORWARD = 1, REVERSE = 2 };
 
@@ -26,7 +27,8 @@ struct direction {
     unsigned seen; /* FORWARD or REVERSE, once decided */
     struct loop_values torque, square;
     float ground_likeness[2][PHASES], phase_square[2][PHASES];
-    quad energy, current_square; /* of the pairs */
+    quad later_torque, smooth_torque; /* of the pairs, once the first front is out of each */
+    quad energy, current_square;      /* of the pairs */
     quad change_a, pair_change_a, flowing_a, charge, change_v, voltage_square;
     bool firm;
 };
@@ -71,6 +73,12 @@ static void integrate(struct direction *d, const struct measurands *m, unsigned 
     d->change_v =
         quad_max(d->change_v, quad_abs(pairs_of(measurands_increment(m, MEASURED_V, back))));
     d->pair_change_a = quad_max(d->pair_change_a, quad_abs(pairs_of(x.current_a)));
+    if (!back && front_has_passed(m)) {
+        const struct loop_signals raw = loop_increments(m, MEASURED_I, 0, 1);
+        d->later_torque -= raw.voltage_v.pair * raw.drop_v.pair;
+    }
+    if (!back && m->since_onset > SMOOTHING_CYCLES * m->config.cycle)
+        d->smooth_torque -= x.voltage_v.pair * x.drop_v.pair;
     d->energy += x.voltage_v.pair * pairs_of(x.current_a);
     d->current_square += pairs_of(x.current_a) * pairs_of(x.current_a);
     d->voltage_square += x.voltage_v.pair * x.voltage_v.pair;
@@ -95,7 +103,8 @@ static bool is_firm(const struct direction *d, const struct local_config *c)
     const float margin = likeness > 0.6f ? CHARGE_MARGIN : 4 * CHARGE_MARGIN;
     const float by_voltage = margin * c->shunt_siemens * quad_top(d->change_v)[0];
     const float by_current = sqrtf(c->z1.x_ohm * c->shunt_siemens) * quad_top(d->pair_change_a)[0];
-    return likeness > 0.2f && inflow(d) < -ENERGY_MIN &&
+    const bool outlasts_front = d->later_torque[busy] > 0 || d->smooth_torque[busy] > 0;
+    return likeness > 0.2f && outlasts_front && inflow(d) < -ENERGY_MIN &&
            quad_top(quad_abs(d->charge))[0] > fmaxf(by_voltage, by_current);
 }
 

@@ -6,6 +6,7 @@
 
 /* Of the line's zero sequence. It gives a strong source a voltage to polarise with. */
 static const float COMPENSATION = 0.3f;
+static const float COMPENSATION_MAX = 2;   /* of the least polarising voltage */
 static const float SECTOR_COSINE = 0.17f;  /* 80 degrees to each side */
 static const float RESTRAINT = 0.1f;       /* of the largest phase current: CT errors, asymmetry */
 static const float CHARGING_MARGIN = 1.5f; /* the line's own capacitance looks like a fault ahead */
@@ -18,7 +19,8 @@ enum { FORWARD = 1, REVERSE = 2 };
 struct directional_earth {
     const struct measurands *local;
     float pickup_a, polarising_v; /* peak */
-    cplx turn, compensation_ohm;
+    float compensation_ohm;
+    cplx turn;
     int64_t delay_ns;
     unsigned *direction, *start;
     struct ied_timer *timer;
@@ -35,7 +37,7 @@ static void create(void *self, struct ied_setup *setup)
     e->polarising_v = setup_float(setup, "polarising_v");
     e->turn = CMPLXF(cosf(radians), sinf(radians));
     e->compensation_ohm =
-        COMPENSATION * fmaxf(c->z0.x_ohm * c->nearest_pu - c->series_capacitor_ohm, 0) * e->turn;
+        COMPENSATION * fmaxf(c->z0.x_ohm * c->nearest_pu - c->series_capacitor_ohm, 0);
     e->delay_ns = setup_just_under(setup, setup_float(setup, "delay_samples"));
     e->direction = setup->write_binary(setup, "direction", "forward reverse");
     e->start = setup->write_binary(setup, "start", "");
@@ -68,8 +70,9 @@ static unsigned direction_of(const struct directional_earth *e, const struct mea
     const float residual_a = m->current_a[3];
     if (residual_a < REVERSE_SHARE * RESET_RATIO * e->pickup_a)
         return 0;
+    const float ohm = fminf(e->compensation_ohm, COMPENSATION_MAX * e->polarising_v / residual_a);
     const struct phasor polarising =
-        phasor_sub(phasor_times(m->current, e->compensation_ohm), m->voltage);
+        phasor_sub(phasor_times(m->current, ohm * e->turn), m->voltage);
     const float along_v = phasor_dot(polarising, phasor_times(m->current, e->turn))[3] / residual_a;
     if (along_v < 0 || measurands_see_through_fault(m))
         return REVERSE;

@@ -106,8 +106,8 @@ static void watch_for_swing(struct distance *d, const struct measurands *m, bool
         phasor_times(m->current, CMPLXF(m->config.z1.r_ohm, m->config.z1.x_ohm));
     const float across_v = fabsf(m->voltage.im[0] * drop.re[0] - m->voltage.re[0] * drop.im[0]) /
                            (phasor_size(drop)[0] + 1);
-    if (entering && (balanced || m->open) && m->since_abrupt > 2 * cycle && m->age > 3 * cycle &&
-        m->since_dead > 3 * cycle)
+    if (entering && (balanced || m->open) && m->since_abrupt > PHASOR_CYCLES * cycle &&
+        m->age > 3 * cycle && m->since_dead > 3 * cycle)
         d->timers->swinging = d->swing_blocking;
     d->windows.outside_for =
         inside ? 0 : d->windows.outside_for + (d->windows.outside_for < 9 * cycle);

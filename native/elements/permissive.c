@@ -98,6 +98,18 @@ static unsigned grown(const struct permissive *p, float by_a)
     return quad_bits(p->local->current_a > p->windows.before_a + by_a);
 }
 
+/* TD32 has only its first cycle, and the fault may spread after that. */
+static unsigned phases_joining(const struct permissive *p, float fed_a)
+{
+    const struct measurands *m = p->local;
+    if (m->since_onset < PHASOR_CYCLES * m->config.cycle)
+        return 0;
+    const quad rise_a = m->current_a - p->windows.before_a;
+    const quad fall_v = phasor_size(p->windows.before_v) - m->voltage_v;
+    return grown(p, fed_a) & PHASES_ABC &
+           quad_bits((rise_a > quad_top(rise_a) / 2) & (fall_v > quad_top(fall_v) / 2));
+}
+
 /* The phases of a fault ahead. */
 static unsigned look_ahead(struct permissive *p)
 {
@@ -113,7 +125,7 @@ static unsigned look_ahead(struct permissive *p)
         !(grown(p, fed_a) & w->phases))
         w->forward_left = 0;
     if (w->forward_left)
-        return w->phases;
+        return w->phases |= phases_joining(p, fed_a);
     /* Poles that close one after another leave a residual that points into the line. */
     return ied_get(p->earth_forward) && p->local->latches.line.condition == LINE_LIVE ? PHASE_N : 0;
 }

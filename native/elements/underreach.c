@@ -23,9 +23,11 @@ static const float CAPACITOR_CYCLES = 0.375f, CAPACITOR_DOUBT = 0.5f;
 /* A fault draws more than this times the load, and more than so much of the rated current. */
 static const float OVER_LOAD = 1.2f, DRAWN_PU = 0.08f, FLOWING_PU = 0.02f;
 
-static const float FAULTED_SHARE = 0.5f; /* of the largest change in a phase's current */
+static const float AFTER_FRONT_MARGIN = 0.02f; /* a test set's step is a front and no more */
+static const float FAULTED_SHARE = 0.5f;       /* of the largest change in a phase's current */
 
-enum { REACH, LINE_END, POINTS };
+/* The last is the reach point again, from sample to sample and after the first front. */
+enum { REACH, LINE_END, AFTER_FRONT, POINTS };
 
 /* Three loops in the sample in hand, at the reach point. */
 struct at_reach {
@@ -74,7 +76,9 @@ static void create(void *self, struct ied_setup *setup)
     const float length_radians = sqrtf(c->z1.x_ohm * c->shunt_siemens);
     e->place_pu[REACH] = setup_float(setup, "reach_pu");
     e->place_pu[LINE_END] = c->nearest_pu;
-    for (int k = 0; k < POINTS; k++) {
+    e->place_pu[AFTER_FRONT] = e->place_pu[REACH];
+    e->span[AFTER_FRONT] = e->ground_span[AFTER_FRONT] = 1;
+    for (int k = REACH; k <= LINE_END; k++) {
         e->span[k] = round_trip(c, e->place_pu[k] * length_radians);
         e->ground_span[k] =
             round_trip(c, e->place_pu[k] * sqrtf(c->z0.x_ohm * c->zero_shunt_siemens));
@@ -156,9 +160,10 @@ static void integrate(struct comparison *k, const struct at_reach *x, const stru
     }
 }
 
-static quad least_excess(const struct comparison *k)
+static quad_mask has_passed(const struct comparison *k, float margin)
 {
-    return quad_min(k->excess[REACH], k->excess[LINE_END]);
+    return (k->excess[REACH] > margin) & (k->excess[LINE_END] > margin) &
+           (k->excess[AFTER_FRONT] > AFTER_FRONT_MARGIN);
 }
 
 /* As the loops stood this many samples ago. */
@@ -193,31 +198,33 @@ static void compare(struct element *e, unsigned back)
 {
     const struct measurands *m = e->local;
     const struct local_config *c = &m->config;
-    const float reach = e->place_pu[REACH], end = e->place_pu[LINE_END],
-                x_ohm = reach * c->z1.x_ohm;
+    const float reach = e->place_pu[REACH], x_ohm = reach * c->z1.x_ohm;
     const struct loop_signals now = loop_increments(m, MEASURED_I, back, e->span[REACH]);
-    const struct loop_signals far = loop_increments(m, MEASURED_I, back, e->span[LINE_END]);
     const struct loop_signals was = earlier(e, (float)back + m->period);
     const struct loop_signals across = earlier(e, (float)back + 1.25f * m->period);
     const float residual_v = reach * (c->z0.x_ohm - c->z1.x_ohm) / 3 * now.current_a[3];
-    const struct at_reach ground = {
-        {{now.voltage_v.ground, ground_drop_v(e, REACH, back, now.drop_v.ground)},
-         {far.voltage_v.ground, ground_drop_v(e, LINE_END, back, far.drop_v.ground)}},
-        x_ohm * now.current_a + residual_v,
-        was.voltage_v.ground - reach * was.drop_v.ground,
-        across.voltage_v.ground - reach * across.drop_v.ground,
-        now.current_a,
-        across.current_a,
+    struct at_reach ground = {
+        .flux_v = x_ohm * now.current_a + residual_v,
+        .before_v = was.voltage_v.ground - reach * was.drop_v.ground,
+        .across_v = across.voltage_v.ground - reach * across.drop_v.ground,
+        .current_a = now.current_a,
+        .load_a = across.current_a,
     };
-    const struct at_reach pair = {
-        {{now.voltage_v.pair, reach * now.drop_v.pair},
-         {far.voltage_v.pair, end * far.drop_v.pair}},
-        x_ohm * pairs_of(now.current_a),
-        was.voltage_v.pair - reach * was.drop_v.pair,
-        across.voltage_v.pair - reach * across.drop_v.pair,
-        pairs_of(now.current_a),
-        pairs_of(across.current_a),
+    struct at_reach pair = {
+        .flux_v = x_ohm * pairs_of(now.current_a),
+        .before_v = was.voltage_v.pair - reach * was.drop_v.pair,
+        .across_v = across.voltage_v.pair - reach * across.drop_v.pair,
+        .current_a = pairs_of(now.current_a),
+        .load_a = pairs_of(across.current_a),
     };
+    for (int n = 0; n < (front_has_passed(m) ? POINTS : AFTER_FRONT); n++) {
+        const struct loop_signals x =
+            n == REACH ? now : loop_increments(m, MEASURED_I, back, e->span[n]);
+        ground.to[n].measured_v = x.voltage_v.ground;
+        ground.to[n].drop_v = ground_drop_v(e, n, back, x.drop_v.ground);
+        pair.to[n].measured_v = x.voltage_v.pair;
+        pair.to[n].drop_v = e->place_pu[n] * x.drop_v.pair;
+    }
     e->disturbance.change_a = quad_max(e->disturbance.change_a, quad_abs(now.current_a));
     integrate(&e->disturbance.ground, &ground, c, c->rated_v);
     integrate(&e->disturbance.pair, &pair, c, sqrtf(3) * c->rated_v);
@@ -236,9 +243,9 @@ static unsigned phases_within_reach(const struct element *e, unsigned faulted)
     const struct underreach *u = &e->disturbance;
     unsigned found = 0;
     for (int p = 0; p < PHASES; p++) {
-        if (faulted == 1u << p && least_excess(&u->ground)[p] > e->margin)
+        if (faulted == 1u << p && has_passed(&u->ground, e->margin)[p])
             found |= faulted;
-        if (!(pair_without(p) & ~faulted) && least_excess(&u->pair)[p] > e->margin)
+        if (!(pair_without(p) & ~faulted) && has_passed(&u->pair, e->margin)[p])
             found |= pair_without(p);
     }
     return found & e->local->open ? 0 : found & phases_in_fault(u);

@@ -61,7 +61,7 @@ struct angles angle_finish(struct angle_meter *m, const struct angle_config *c)
     for (int q = 0; q < QUANTITIES; q++) {
         float *size = found.size[q];
         for (int end = 0; end < END_COUNT; end++)
-            size[end] = sqrtf(m->square[q][end] / (float)m->count);
+            size[end] = m->is_spoilt ? 0 : sqrtf(m->square[q][end] / (float)m->count);
         const bool is_there = fminf(size[END_LOCAL], size[END_REMOTE]) > c->least[q];
         found.has[q] = is_there && !m->is_spoilt &&
                        cabsf(m->ellipse[q]) < ELLIPSE_MAX * m->square[q][END_LOCAL] &&
@@ -211,8 +211,8 @@ enum explanation angle_explains(const struct angle_config *c, const struct angle
     enum explanation found = BY_NOTHING;
     if (c->carry_one_current && then->is_steady && now->has[BY_CURRENT])
         found = by_difference(then, now, shift, tolerance / 2);
-    else if (c->carry_one_current && !then->has[BY_CURRENT] && now->opposed > tolerance &&
-             unbalanced_difference_a(now, shift) < unbalanced_difference_a(now, 0) / 2)
+    if (!found && c->carry_one_current && now->opposed > tolerance &&
+        unbalanced_difference_a(now, shift) < unbalanced_difference_a(now, 0) / 2)
         found = BY_CLOCK;
     if (!found && !c->series_ohm && have_one_voltage(c, now, tolerance / 2))
         return BY_ROUTE;

@@ -3,6 +3,7 @@
 #include "protection/measurands.h"
 
 static const float DEAD_S = 0.2f;          /* longer than a fault holds the voltage down */
+static const float DEAD_PU = 0.5f;         /* of rated voltage, on any phase */
 static const float DEAD_TIME_MAX_S = 1.5f; /* of a single pole; after that it is stuck */
 static const float CLOSING_S = 1;
 static const float HEALTHY_CYCLES = 10; /* after closing, in which any fault has shown */
@@ -85,7 +86,8 @@ void line_state_step(struct line_state *l, const struct measurands *m)
         l->condition = LINE_UNKNOWN;
     l->seen_at = m->number;
     watch_poles(l, m);
-    if (m->carrying || !(m->breaker_open || (knows_voltage(m) && m->energised != PHASES_ABC)))
+    if (m->carrying || !(m->breaker_open || (knows_voltage(m) && quad_bottom(m->voltage_v) <
+                                                                     DEAD_PU * m->config.rated_v)))
         l->lively_at = m->number;
     if (l->condition != LINE_CLOSING || (knows_voltage(m) && m->energised != PHASES_ABC))
         l->troubled_at = m->number;

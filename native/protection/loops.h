@@ -1,6 +1,7 @@
 /* The six fault loops, and a little complex arithmetic. */
 #pragma once
 #include "protection/config.h"
+#include "signal/bits.h"
 #include "signal/cplx.h"
 #include "signal/phasor.h"
 
@@ -45,11 +46,6 @@ static inline struct phasor ground_loop_currents(struct phasor i, const struct l
 static inline int least_of_three(quad x)
 {
     return x[0] <= x[1] && x[0] <= x[2] ? 0 : x[1] <= x[2] ? 1 : 2;
-}
-
-static inline bool is_one_phase(unsigned phases)
-{
-    return phases && !(phases & (phases - 1));
 }
 
 static inline unsigned pair_without(int phase)

@@ -124,9 +124,9 @@ static void track_period(struct measurands *m)
     const float turned =
         rotation * atan2f(m->tracking.across, m->tracking.along) / (2 * (float)M_PI);
     const float found = (float)m->oscillator.cycle / (1 + turned);
-    /* A lasting fault's voltages, and a series capacitor's ringing, would lead it astray. */
+    /* An unbalanced fault's voltages would lead it astray. */
     const bool is_sagging =
-        m->tracking.blocks && m->config.rated_v && m->has_voltage && m->energised != PHASES_ABC;
+        m->tracking.blocks && m->config.rated_v && m->energised && m->energised != PHASES_ABC;
     const bool sound = !is_sagging && m->tracking.along > 0 && fabsf(turned) < 0.12f &&
                        m->since_onset > 2.5f * m->config.cycle;
     /* Use a quarter cycle's estimate only once the next has shown that no fault began in it. */

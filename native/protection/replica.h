@@ -39,3 +39,10 @@ static inline bool increments_are_valid(const struct measurands *m)
 {
     return m->since_onset < m->period - 3 && m->voltage_sound && !m->breaker_open;
 }
+
+/* A step of current, as from a test set with no DC offset, has got through an anti-alias filter. */
+static inline bool front_has_passed(const struct measurands *m)
+{
+    static const float FRONT_CYCLES = 0.03f, FRONT_SAMPLES = 2;
+    return m->since_onset >= fmaxf(FRONT_CYCLES * m->config.cycle, FRONT_SAMPLES);
+}

@@ -27,9 +27,7 @@ static bool is_a_fault(const struct before_and_after *x, const struct measurands
     const quad was_a = phasor_size(x->was_i), was_v = phasor_size(x->was_v);
     const float rated_a = m->config.rated_a;
     /* A pole that opens, or a fault that is cleared, is a disturbance too. */
-    const bool has_grown = quad_top(m->current_a)[0] > GROWTH * quad_top(was_a)[0];
-    if (!has_grown &&
-        quad_bits((m->current_a < 0.005f * rated_a) & (was_a > 0.03f * rated_a)) & PHASES_ABC)
+    if (quad_bits((m->current_a < 0.005f * rated_a) & (was_a > 0.03f * rated_a)) & PHASES_ABC)
         return false;
     if (x->change_2 + x->change_0 > BALANCED * x->change_1)
         return unbalance_a(m, x->i) > unbalance_a(m, x->was_i) + 0.01f * rated_a;
@@ -120,6 +118,9 @@ static void vote(struct selection *s, const struct measurands *m, enum selector 
     const bool with_voltage = m->voltage_sound && m->voltage_age > back + 1.25f * m->period;
     if (!with_voltage)
         x.was_v = x.v;
+    /* A test set often drops the load as its fault begins. */
+    if (m->silent && quad_top(m->current_a)[0] > GROWTH * quad_top(phasor_size(x.was_i))[0])
+        x.was_i = (struct phasor){0};
     x.change = phasor_sub(x.i, x.was_i);
     x.change_1 = phasor_size(positive_sequence(m, x.change))[0];
     x.change_2 = phasor_size(negative_sequence(m, x.change))[0];

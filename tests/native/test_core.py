@@ -72,6 +72,8 @@ def test_the_engine_can_call_nothing_that_allocates_locks_or_prints(tmp_path):
         for name in [
             "sqrt",
             "ceil",
+            "round",
+            "copysign",
             "floor",
             "exp",
             "pow",

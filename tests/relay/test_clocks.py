@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
 
 from tests.support.bus import SHIFTS, Run, Sample, frames_of, make_settings, without
@@ -188,7 +188,14 @@ def spoil(samples, trouble, start_s, stop_s, size):
     return [sample for sample in samples if id(sample) not in gone]
 
 
-@settings(max_examples=60)
+@settings(max_examples=60, phases=[Phase.explicit, Phase.generate])  # shrinking takes minutes
+@example(
+    troubles=[("float", 0, 0.0625, 0.09375, 0)],
+    wait_ms=1.7,
+    loads=(1500, 100),
+    outside_s=0.25,
+    kind="line",
+)
 @given(
     troubles=st.lists(
         st.tuples(

@@ -92,4 +92,6 @@ class Distance(ElementTable):
             if ohm and (volts := _beyond_v(settings)):
                 state += f" less {volts / 1e3:.3g} kV over the fault's current"
             yield f"zone 1 {state}, so that it sees no fault beyond the series capacitors"
+        if self.zone1_reach_pu >= 1 and not self.zone1_delay_ms:
+            yield "zone 1 has no delay and reaches past the line, so it trips for faults outside it"
         yield from teed_caution(settings, "zone 1")

@@ -38,6 +38,8 @@ static const float VOLTAGE_MAX_PU = 1.3f;
 static const float SWING_MAX_PU = 5;
 /* pu of a faulted phase's difference, which its wave induces in the other conductors. */
 static const float COUPLING = 0.3f;
+/* Radians between the ends' clocks that alignment lets pass: 0.2 ms at 60 Hz. */
+static const float SKEW = 0.08f;
 /* pu of the RMS value. The peak of noise, and of ringing that has yet to swing back. */
 static const float NOISE_CREST = 3;
 

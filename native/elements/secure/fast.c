@@ -75,12 +75,17 @@ static quad through_a(const struct line_window *w)
                                             quad_abs(now->difference_a) / 2);
 }
 
-/* A line that is seen to draw more than it should may hold more charge too. */
+/*
+ * A line that is seen to draw more than it should may hold more charge too. And where the charging
+ * current was only learned, skew between the ends may have hidden it behind the load.
+ */
 static quad line_charging_a(const struct fast_stage *f, const struct differential_config *c,
-                            const struct supervisor *s, const struct charging *h)
+                            const struct supervisor *s, const struct charging *h, quad through_a)
 {
     const float unknown_a = h->learning->data == DATA_FIT ? 0 : c->charging_max_a;
-    const quad known_a = quad_max(quad_of(charging_limit_a(h, c)), f->run.standing_a);
+    const quad hidden_a = c->charging_max_a && !c->rated_v ? SKEW * through_a : ZERO;
+    const quad known_a =
+        quad_max(quad_max(quad_of(charging_limit_a(h, c)), hidden_a), f->run.standing_a);
     return quad_max(known_a, quad_pick(quad_from_bits(s->dead), quad_of(unknown_a), ZERO));
 }
 
@@ -95,7 +100,8 @@ struct balance fast_step(struct fast_stage *f, const struct differential_config 
     if (!quad_bits(is_judged))
         return (struct balance){ZERO, quad_of(c->pickup_a)};
 
-    const quad capacity_a = swing_pu(c, &w->now, s, h, new_a < 0) * line_charging_a(f, c, s, h);
+    const quad capacity_a =
+        swing_pu(c, &w->now, s, h, new_a < 0) * line_charging_a(f, c, s, h, w->cycle.through_a);
     const quad charge_a = quad_pick(new_a < 0, -f->charge_a, f->charge_a);
     const quad charging_a = size_a * capacity_a / quad_max(charge_a, quad_of(QUAD_TINY));
     const quad coupling_a = COUPLING * (quad_top(quad_abs(w->now.increment_a)) - size_a);

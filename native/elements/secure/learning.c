@@ -1,6 +1,7 @@
 #include "elements/secure/learning.h"
 
 #include "elements/secure/constants.h"
+#include "signal/bits.h"
 
 quad beyond_capacitive(const struct differential_config *c, const struct cycle_values *v,
                        float most_a)
@@ -67,7 +68,7 @@ static unsigned phases_at_full_voltage(const struct differential_config *c,
 static float balanced_difference_a(const struct learning *l, const struct differential_config *c,
                                    const struct cycle_values *v, unsigned dead)
 {
-    const bool pole_is_open = l->line == LINE_STARTING && __builtin_popcount(dead) == 1 &&
+    const bool pole_is_open = l->line == LINE_STARTING && is_one_phase(dead) &&
                               quad_top(2 * v->through_a - v->largest_a)[0] > DEAD_PU * c->rated_a;
     return least_of(v->difference_a, pole_is_open ? ~dead : phases_at_full_voltage(c, v));
 }

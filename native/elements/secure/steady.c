@@ -1,6 +1,7 @@
 #include "elements/secure/steady.h"
 
 #include "elements/secure/constants.h"
+#include "signal/bits.h"
 
 /* While the window holds a change, the fundamentals lack what shows up as harmonics. */
 static quad through_a(const struct differential_config *c, const struct cycle_values *v,
@@ -25,7 +26,7 @@ struct steady_terms steady_terms(const struct differential_config *c, const stru
     /* The errors of the phases' CTs reach the residual even where it has no through current. */
     t.naming_a = fmaxf(c->residual_pickup_a, CT_MISMATCH * quad_top(v->through_a)[0]);
     /* An open phase may resonate with its reactors, and upset the others' charging current. */
-    const bool pole_is_open = __builtin_popcount(s->dead) == 1 && charging_limit_a(charging, c);
+    const bool pole_is_open = is_one_phase(s->dead) && charging_limit_a(charging, c);
     t.characteristic_a[3] = fmaxf(fmaxf(t.characteristic_a[3], t.naming_a),
                                   s->state || pole_is_open ? quad_top(t.characteristic_a)[0] : 0);
     return t;
