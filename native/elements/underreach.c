@@ -11,11 +11,11 @@
 /* In units of a loop's rated voltage, and the margins in that times radians. */
 static const float RESTRAINT = 1.01f, FLOOR = 0.03f, MARGIN = 0.055f;
 /* On a line of more than so many radians, each further one adds this much. */
-static const float SHORT_RADIANS = 0.2f, RINGING_MARGIN = 0.45f;
+static const float SHORT_RADIANS = 0.25f, RINGING_MARGIN = 0.6f;
 /* The most that the measured voltage counts for. Capacitive VTs and weak sources overshoot. */
 static const float VOLTAGE_SHARE = 0.78f;
 static const float GROUND_DOUBT =
-    0.02f; /* of the zero sequence's drop, which varies with frequency */
+    0.04f; /* of the zero sequence's drop, which varies with frequency */
 /* The least flux that saturates a CT, and that shows a fault's gain; then what that may rise by. */
 static const float SATURATING_FLUX = 0.15f, GAIN_FLUX = 0.5f, GAIN_ALLOWANCE = 1.3f;
 /* Before a series capacitor rings: its time, and the doubt in its voltage from others' infeed. */
