@@ -118,28 +118,17 @@ def test_options_pick_variants_and_set_values(tmp_path):
     assert "no variant is named" in run(tmp_path, "--variant", "x").stderr
 
 
-def test_every_family_of_the_plant_runs():
-    plan = Plan(CONFIG / "campaigns/plant.toml")
-    results = results_of(plan, select(plan, limit=1))
-    faulted = [
-        rows
-        for name, rows in results.families(results.variants["every element"]).items()
-        if name.startswith("faulted/")
-    ]
-    assert len(faulted) > 10 and all(figures(rows)["missed_trips"] == 0 for rows in faulted)
-
-
 SHIPPED = [
     path
     for path in sorted((CONFIG / "campaigns").glob("*.toml"))
-    if not path.name.startswith(("location", "plant"))
+    if not path.name.startswith("location")
 ]
 
 
 @pytest.mark.parametrize("path", SHIPPED, ids=lambda path: path.stem)
 def test_a_slice_of_each_shipped_campaign_holds(path):
     plan = Plan(path, None)
-    numbers = select(plan, limit=2 if "thesis" in path.name else 15)
+    numbers = select(plan, limit=2 if path.name.startswith(("thesis", "plant")) else 15)
     results = results_of(plan, numbers)
     assert {len(rows) for rows in results.variants.values()} == {len(numbers)}
     # A mean needs the whole campaign; a count of failures does not.

@@ -48,6 +48,7 @@ def earth(rms_a, degrees, second_harmonic=0, **table):
 def test_its_pickup_its_sector_and_its_restraint_for_inrush():
     assert [earth(rms_a, 65, pickup_a=200) for rms_a in (195, 205)] == [False, True]
     assert [earth(200, degrees) for degrees in (-30, -10, 140, 160)] == [False, True, True, False]
+    assert not earth(20_000, -115)
     assert [earth(200, 65, share) for share in (0.15, 0.25)] == [True, False]
 
 
@@ -73,7 +74,7 @@ def test_an_end_that_feeds_nothing_echoes(far_end):
     network = scenario(duration_s=0.5, fault__1__at_pu=0.9, fault__1__type="ABC", **far_end)
     events = pair(network)
     assert "LEFT" in tripped(events) and named(events, "trip")[0]["time_s"] < 0.11
-    assert "LEFT" not in tripped(pair(network, {"echo": False})) or far_end is ONLY_LOAD
+    assert "breaker" not in far_end or not tripped(pair(network, {"echo": False}))
     assert len(named(events, "echo")) <= 1
     outside = scenario(duration_s=0.3, fault__1__line="R-X", fault__1__type="ABC", **far_end)
     assert not tripped(pair(outside, {"weak_infeed_trip": True}))

@@ -82,6 +82,65 @@ def test_a_vt_failure_under_load_outlasts_a_dead_line():
     assert not named(alone(*steps, (0.2, 5 * LOAD, NOTHING), distance={}), "trip")
 
 
+def fading(phases, load, seconds):
+    """The voltages of these phases fade to nothing from 0.2 s on."""
+    waves = states((1.5, load, VOLTS))
+    waves.values[:, 3:6] *= 1 - np.outer(np.clip((waves.times_s - 0.2) / seconds, 0, 1), phases)
+    return waves
+
+
+@pytest.mark.parametrize("seconds", [0.1, 1])
+@pytest.mark.parametrize("phases", [[1, 0, 0], [1, 1, 0], [1, 1, 1]])
+@pytest.mark.parametrize("rms_a", [100, 1900])
+def test_a_vt_that_fades_is_lost_too(rms_a, phases, seconds):
+    events = run_relay(relay(distance={}), fading(phases, balanced(rms_a, -20), seconds))
+    assert not named(events, "trip") and named(events, "blocked", cause="no_voltage")
+
+
+def test_a_ramp_of_voltage_at_a_faults_angle_finds_the_reach():
+    waves = fading([1, 1, 1], balanced(1500, -86), 1)
+    [trip] = named(
+        run_relay(
+            relay(distance={"swing_blocking": False, "zone2_reach_pu": 0, "zone3_reach_pu": 0}),
+            waves,
+        ),
+        "trip",
+    )
+    assert (1.2 - trip["time_s"] + 0.015) * 288.7e3 == pytest.approx(0.8 * abs(Z1) * 1500, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    "steps",
+    [
+        [(0.2, LOAD, VOLTS), (1, 1.08 * LOAD, NOTHING)],
+        [(0.2, NOTHING, VOLTS), (0.1, NOTHING, VOLTS / 100), (1, LOAD, VOLTS / 100)],
+        [(0.2, LOAD, VOLTS), (0.08, *shot("BC", 1.5, 3000)), (1, LOAD, VOLTS * [0, 1, 1])],
+        [(0.5, NOTHING, VOLTS * [0, 1, 1]), (0.2, shot("BC", 1.1, 3000)[0], VOLTS * [0, 1, 1])],
+    ],
+    ids=["with a step of load", "just before load", "during a fault", "on an idle line"],
+)
+def test_a_vt_that_fails_under_cover(steps):
+    events = alone(*steps, distance={}, switch_onto_fault={})
+    assert not named(events, "trip") and named(events, "blocked", cause="no_voltage")
+
+
+@pytest.mark.parametrize(
+    ("place_pu", "sign", "trips", "kind"),
+    [(0.3, 1, True, kind) for kind in ("AG", "BC")]
+    + [
+        (*where, False, kind)
+        for where in ((0.8, 1), (3, 1), (0.3, -1))
+        for kind in ("AG", "BC", "ABC")
+    ],
+)
+def test_td21_on_a_test_sets_step_with_no_offset(place_pu, sign, trips, kind):
+    rms_a = 288.7e3 / abs(Z1) / (0.3 + place_pu) * {"AG": 0.65, "BC": 0.866, "ABC": 1}[kind]
+    amperes, volts = shot(kind, place_pu, rms_a)
+    fault = 0.05, sign * amperes, volts
+    runs = [alone((k / 3840, NOTHING, VOLTS), fault, incremental={}) for k in range(384, 416, 3)]
+    assert any(named(events, "trip") for events in runs) == trips
+
+
 def reclosing(poles="ABC", **keys):
     actions = ("L", "open", 0.1), ("R", "open", 0.4), ("L", "close", 0.9)
     breakers = ",".join(

@@ -172,3 +172,26 @@ def test_hard_cases_from_the_campaigns(name, seed, number):
     plan = Plan(CONFIG / "campaigns" / f"{name}.toml", seed)
     rows = [row for row, _, _ in attempts(plan.case(number), plan.campaign.variant[:2])]
     assert {row["outcome"] for row in rows} == {"ok"}
+
+
+def test_skew_that_hides_the_charging_current_from_learning():
+    for degrees in range(-22, -14):
+        fault = {
+            "line": "L-W",
+            "at_pu": 0.37,
+            "type": "AB",
+            "resistance_ohm": 7.7,
+            "time_s": 0.0674,
+        }
+        network = scenario(
+            sample_rate_hz=4800,
+            antialias_hz=1440,
+            line__1__length_km=64,
+            source__1__angle_deg=degrees,
+            source__1__s3_gva="[4.9, 85]",
+            source__1__s1_gva="[3.5, 84]",
+            source__2__s3_gva="[25, 87]",
+            measurement__skew_samples=1,
+            **{f"fault__1__{key}": value for key, value in fault.items()},
+        )
+        assert not events_of(network, "trip", with_line=False), degrees

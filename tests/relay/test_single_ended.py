@@ -5,6 +5,7 @@ import pytest
 import ied
 from ied.campaign.relays import run_pair, run_relay
 from ied.settings.network import FAULT_TYPES
+from ied.simulator.conductors import sequence_data
 from tests.support.bus import make_settings
 from tests.support.files import sample
 from tests.support.power import events_of, named, operated, relay_for, scenario, simulate
@@ -135,3 +136,57 @@ def test_an_evolving_fault_and_an_unknown_phase_take_three_poles():
         overcurrent={"residual_instantaneous_a": 200},
     )
     assert [e["phases"] for e in named(run_relay(settings, simulate(network)), "trip")] == ["ABC"]
+
+
+@pytest.mark.parametrize("vt", ["ideal", "capacitive"])
+@pytest.mark.parametrize("gva", [40, 1])
+@pytest.mark.parametrize(("name", "km"), [("tower_500kv", 350), ("cable_132kv", 40)])
+def test_neither_td21_nor_zone_1_overreaches(name, km, gva, vt):
+    source = {f"source__1__{key}": f"[{gva}, 85]" for key in ("s3_gva", "s1_gva")}
+    for kind, time_s in ("AG", 0.06), ("BC", 0.0625), ("ABC", 0.065):
+        fault = {"type": kind, "time_s": time_s, "at_pu": 0.85, "resistance_ohm": 0}
+        keys = source | {f"fault__1__{key}": value for key, value in fault.items()}
+        network = scenario(name, line__1__length_km=km, measurement__vt=vt, **keys)
+        line = {"voltage_kv": network.source[0].voltage_kv, "length_km": km}
+        tables = {"line": line | sequence_data(network), "incremental": {}, "distance": {}}
+        settings = make_settings(4000, network.frequency_hz, False, **tables)
+        events = list(ied.replay(settings, simulate(network)))
+        assert named(events, "operate", direction="forward") and not named(events, "trip"), kind
+
+
+@pytest.mark.parametrize(("end", "at_pu"), [("local", 0), ("remote", 1)])
+@pytest.mark.parametrize(("line", "trips"), [("L-R", True), ("R-X", False)])
+@pytest.mark.parametrize("kind", ["AG", "BC", "ABC"])
+def test_a_series_capacitor(kind, line, trips, end, at_pu):
+    bank = f'[{{line="L-R", at_pu={at_pu}, x_ohm=40, varistor_pu=2.5}}]'
+    keys = {"line__series_capacitor_ohm": 40, "line__series_capacitor_at": end}
+    for time_s in 0.06, 0.064:
+        fault = {"type": kind, "time_s": time_s, "line": line, "at_pu": 0.05, "resistance_ohm": 0}
+        network = scenario(
+            line__1__length_km=265,
+            series_capacitor=bank,
+            duration_s=0.25,
+            **{f"fault__1__{key}": value for key, value in fault.items()},
+        )
+        found = events_of(network, "trip", two_ended=False, incremental={}, distance={}, **keys)
+        assert bool(found) == trips, time_s
+
+
+def test_the_type_of_a_cross_country_fault_is_that_on_the_line():
+    faults = (
+        '[{line="L-R", at_km=50, type="AG", time_s=0.06}, '
+        '{line="R-X", at_km=5, type="BG", time_s=0.062}]'
+    )
+    assert [e["fault_type"] for e in events_of(scenario(fault=faults), "fault")] == ["AG"]
+
+
+def test_pott_follows_a_fault_that_spreads():
+    faults = (
+        '[{line="L-R", at_km=20, type="AG", time_s=0.06}, '
+        '{line="L-R", at_km=20, type="BG", time_s=0.085}]'
+    )
+    network = scenario(SYSTEM, fault=faults, duration_s=0.2)
+    tables = {"incremental": {"reach_pu": 0}, "teleprotection": {"remote_relay": "FAR"}}
+    settings = relay_for(network, two_ended=False, trip={"poles": "single"}, **tables)
+    trips = named(run_pair(settings, simulate(network), 4), "trip")
+    assert [e["phases"] for e in trips] == ["A", "ABC"] * 2
