@@ -156,6 +156,7 @@ static void flush_conditions(struct engine *e, bool regardless)
         condition_flush(&e->input_state[id], &e->reporter, regardless);
     condition_flush(&e->wiring, &e->reporter, regardless);
     condition_flush(&e->frequency, &e->reporter, regardless);
+    condition_flush(&e->rotation, &e->reporter, regardless);
 }
 
 int64_t engine_tick(struct engine *e, const struct clocks *clocks)
