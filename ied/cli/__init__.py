@@ -17,6 +17,7 @@ COMMANDS = (
     "inspect",
     "inject",
     "simulate",
+    "rig",
     "campaign",
     "locate",
     "calibrate",

@@ -76,9 +76,10 @@ struct ied_setup {
 
 enum ied_state {
     IED_READY,
-    IED_FILLING,    /* it has seen too few samples to decide */
-    IED_NO_VOLTAGE, /* these two block it, and are logged */
-    IED_NO_CHANNEL, /* a GOOSE input that it reads is not valid */
+    IED_FILLING,     /* it has seen too few samples to decide */
+    IED_NO_VOLTAGE,  /* the rest block it, and are logged */
+    IED_NO_CHANNEL,  /* a GOOSE input that it reads is not valid */
+    IED_NO_POSITION, /* that input is the breaker's position */
 };
 
 struct ied_verdict {

@@ -91,6 +91,10 @@ STREAM: Words = {
         "check the VT's fuses, the `voltage` event, and that end's sv_voltages or record_voltages",
     ),
     "no_channel": ("the far end's GOOSE is missing or not valid", "see the `goose_input` event"),
+    "no_position": (
+        "the breaker's position is missing or not valid",
+        "see the `goose_input` event, and [inputs.breaker_a] with its two fellows",
+    ),
     "off": ("the relay's mode is off", 'set ied.mode = "on"'),
 }
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from ied.relay.table import Signal, Table
-from ied.settings.bus import SECOND_CT_SUFFIX, SUFFIXES
+from ied.settings.bus import BUS_VOLTAGE, SECOND_CT_SUFFIX, SUFFIXES
 from ied.settings.elements.base import Element
 from ied.settings.relay import Settings
 
@@ -34,7 +34,7 @@ def _of_element(table: Table, element: Element) -> Iterator[tuple[str, Signal]]:
 def measured_channels(table: Table) -> Channels:
     suffixes = [*SUFFIXES.values(), *(suffix + SECOND_CT_SUFFIX for suffix in SUFFIXES.values())]
     names = (f"{letter}{p}{suffix}" for suffix in suffixes for letter in "IV" for p in "ABC")
-    return {name: table[name] for name in names if name in table}
+    return {name: table[name] for name in (*names, BUS_VOLTAGE) if name in table}
 
 
 def analog_channels(table: Table, elements: list[Element]) -> Channels:

@@ -73,7 +73,7 @@ def _channels(stream: End, positions: Sequence[int], scale: float) -> dict[str, 
     return {"at": at, "is_float": stream.sv_encoding == "float32", "scale": scale}
 
 
-def _stream(table: str, streams: dict[str, End], feed: Feed) -> dict[str, Any]:
+def _stream(table: str, streams: dict[str, End], feed: Feed, bus_at: int | None) -> dict[str, Any]:
     stream, files = streams[table], {t: feed.files.get(t.partition(".")[0], 0) for t in streams}
     sharing = (
         k
@@ -84,6 +84,9 @@ def _stream(table: str, streams: dict[str, End], feed: Feed) -> dict[str, Any]:
         "source": _source(stream.sv_id, stream) | {"from_file": files[table]},
         "currents": _channels(stream, stream.sv_currents, stream.sign * stream.sv_current_scale_a),
         "voltages": _channels(stream, stream.sv_voltages, stream.sv_voltage_scale_v),
+        "bus_voltage": _channels(
+            stream, [bus_at] * 3 if bus_at and table == "local" else (), stream.sv_voltage_scale_v
+        ),
         "frames_of": 0 if feed.recorded else next(sharing),
     }
 
@@ -140,7 +143,7 @@ def engine_config(
             "allow_unsynchronised": network.allow_unsynchronised,
             "rated_current_a": settings.local.ct_primary_a,
             "stream_count": len(streams),
-            "stream": [_stream(table, streams, feed) for table in streams],
+            "stream": [_stream(table, streams, feed, settings.bus_voltage_at) for table in streams],
             "terminal_count": len(settings.ends),
             "terminal": [_terminal(name, streams, pool) for name in settings.ends],
             "input_count": len(inputs),

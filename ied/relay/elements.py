@@ -60,6 +60,9 @@ def element_config(element: Element, rate_hz: int, scripts: Scripts, pool: Pool)
     return _code(element, scripts, pool) | {
         "name": pool.text(element.name),
         "role": getattr(lib, f"ROLE_{element.role.upper()}"),
+        "three_pole": pool.text(f"{element.name}.{element.three_pole}")
+        if element.three_pole
+        else ffi.NULL,
         "names_fault": element.names_fault,
         "in_service": pool.text(element.in_service) if element.in_service else ffi.NULL,
         "parameter_count": len(parameters),

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import repeat
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ied.formats.frames import Frames
 from ied.formats.waveforms import Floats, Waveforms
 from ied.native import CData, drain, ffi, lib
 from ied.relay.engine import Engine
+from ied.settings.bus import BUS_VOLTAGE
 
 
 def frame_batch(frames: Frames) -> CData:
@@ -63,16 +65,19 @@ class Replay:
             raise MemoryError
 
     def samples(
-        self, *each_engine: Waveforms, inputs: Mapping[str, Floats] | None = None
+        self, *each_engine: Waveforms, inputs: Sequence[Mapping[str, Floats]] = ()
     ) -> Iterator[Event]:
-        """`inputs` are those of the relay's GOOSE inputs that were recorded."""
+        """`inputs` has, for each engine, its bus voltage and those GOOSE inputs that are known."""
         first = each_engine[0]
         unknown = np.full(len(first.values), np.nan)
         columns: list[Floats] = []
-        for engine, waveforms in zip(self.engines, each_engine, strict=True):
+        for engine, waveforms, known in zip(
+            self.engines, each_engine, inputs or repeat({}), strict=False
+        ):
             settings = engine.settings
             columns += (waveforms.of_stream(settings, t) for t in engine.feed.streams(settings))
-            columns += ((inputs or {}).get(name, unknown) for name in settings.goose_inputs)
+            names = *settings.goose_inputs, *[BUS_VOLTAGE] * bool(settings.bus_voltage_at)
+            columns += (known.get(name, unknown) for name in names)
         with np.errstate(over="ignore"):  # the engine takes infinity as missing
             rows = np.column_stack(columns).astype(np.float32, order="C")
         done = 0

@@ -12,6 +12,7 @@ from ied.native import lib
 from ied.relay.channels import analog_channels, digital_channels
 from ied.relay.engine import Engine
 from ied.relay.trace import Rows, Traced, row_type
+from ied.settings.bus import BUS_VOLTAGE
 
 LONGEST_S = 60  # a disturbance that lasts longer goes on in the next record
 _LATE_S = 0.16  # for the remote end's samples, and the `fault` event
@@ -19,7 +20,7 @@ _LATE_S = 0.16  # for the remote end's samples, and the `fault` event
 
 def _analogs(engine: Engine, traced: Traced) -> Iterator[Trace]:
     for name, signal in analog_channels(engine.table, engine.elements).items():
-        is_measured = name == signal.name
+        is_measured = name == signal.name != BUS_VOLTAGE
         yield Trace(name, name[1] if is_measured else "", signal.unit, traced.analog(signal))
 
 

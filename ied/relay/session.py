@@ -21,6 +21,7 @@ from ied.relay.python_element import PythonElement
 from ied.relay.script import Script
 from ied.relay.signals import SignalView
 from ied.relay.trace import Traced, row_type
+from ied.settings.bus import BUS_VOLTAGE
 from ied.settings.elements.own import OwnElement
 
 
@@ -34,7 +35,7 @@ def _recorded_inputs(line: Line, at_s: Floats) -> dict[str, Floats]:
     """One of our records holds the GOOSE inputs, so that its replay hears them too."""
     if not isinstance(line, RecordedLine):
         return {}
-    return {
+    return {BUS_VOLTAGE: line.analog(BUS_VOLTAGE, at_s)} | {
         name: np.where(
             line.digital(validity_channel(name), at_s) == 0,
             np.nan,
@@ -56,7 +57,7 @@ def play(run: Replay, line: Line, spans: list[range]) -> Iterator[Event]:
     else:
         for piece in line.waveforms(line.rate_hz):
             spans.append(range(piece.first_index, piece.first_index + len(piece.values)))
-            yield from run.samples(piece, inputs=_recorded_inputs(line, piece.times_s))
+            yield from run.samples(piece, inputs=[_recorded_inputs(line, piece.times_s)])
     yield from run.finish()
 
 

@@ -85,7 +85,12 @@ def render(source: Source) -> tuple[str, verdict.Verdict]:
         diagrams=charts.phasor_diagrams(fault) if fault else [],
         window=_window_text(fault),
         events=[
-            (verdict.milliseconds(event.time_s), event.event, verdict.describe(event), event.level)
+            (
+                verdict.milliseconds(event.time_s),
+                event.event,
+                verdict.describe(event, source),
+                event.level,
+            )
             for event in timed[:_EVENTS_SHOWN]
         ],
         events_left=max(len(timed) - _EVENTS_SHOWN, 0),

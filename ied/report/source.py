@@ -35,6 +35,8 @@ class Happening(BaseModel):
     event: str
     level: str = "info"
     time_s: float | None = None
+    relay: str = ""
+    poles: str = ""
     element: str = ""
     elements: tuple[str, ...] = ()
     phases: str = ""
@@ -67,7 +69,9 @@ class Source:
     notes: list[str] = field(default_factory=list)
 
     def of(self, event: str) -> list[Happening]:
-        return [each for each in self.events if each.event == event and each.time_s is not None]
+        """This relay's own, since a rig's record has the others' too."""
+        own = (each for each in self.events if each.relay in ("", self.settings.ied.name))
+        return [each for each in own if each.event == event and each.time_s is not None]
 
     @property
     def traces(self) -> dict[str, Floats]:

@@ -36,9 +36,18 @@ def _listed(letters: str) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
-def describe(event: Happening) -> str:
+def describe(event: Happening, source: Source) -> str:
     """One line for the table of events."""
-    words = [event.element, *event.elements, event.end, event.phases, event.direction]
+    is_rig = any(other.relay not in ("", source.settings.ied.name) for other in source.events)
+    words = [
+        event.relay * is_rig,
+        event.element,
+        *event.elements,
+        event.end,
+        event.phases,
+        event.poles,
+        event.direction,
+    ]
     words += [f"zone {event.zone}" if event.zone else "", event.fault_type]
     words += [f"at {event.distance_km:g} km" if event.distance_km is not None else ""]
     return ": ".join(filter(None, [" ".join(filter(None, words)), event.message or event.state]))

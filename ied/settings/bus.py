@@ -23,6 +23,8 @@ from ied.settings.fields import (
 # The ends of a line, each with what follows the names of its channels, as the R of IAR.
 SUFFIXES = {"local": "", "remote": "R", "remote2": "R2", "remote3": "R3"}
 SECOND_CT_SUFFIX = "_CT2"
+BUS_VOLTAGE = "VS"
+POLE_INPUTS = ("breaker_a", "breaker_b", "breaker_c")
 
 
 def _channel(value: object) -> object:
@@ -188,3 +190,18 @@ class Inputs(Table):
     permissive: GooseInput | None = None
     transfer_trip: TransferTripInput | None = None
     breaker_closed: GooseInput | None = None
+    breaker_a: GooseInput | None = None
+    breaker_b: GooseInput | None = None
+    breaker_c: GooseInput | None = None
+
+    @property
+    def position(self) -> str:
+        """How the breaker's position comes: by "poles", for the "whole" breaker, or not at all."""
+        return "poles" if self.breaker_a else "whole" if self.breaker_closed else ""
+
+    @model_validator(mode="after")
+    def _every_pole(self) -> Self:
+        missing = [key for key in POLE_INPUTS if not getattr(self, key)]
+        if 0 < len(missing) < len(POLE_INPUTS):
+            raise KeyProblem(missing[0], "is needed too: give all three poles, or none")
+        return self

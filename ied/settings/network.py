@@ -253,8 +253,33 @@ class Fault(Placed, Timed):
         return "".join(phase for phase in "ABC" if phase in self.type)
 
 
+Poles = Annotated[str, matching("(?i)[ABC]{1,3}", "some of the letters ABC")]
+Milliseconds = Annotated[float, between(1, 1000)]
+
+
 class Breaker(Timed):
+    """It moves at a time, or as a relay tells it."""
+
     line: Text
     bus: Text
-    action: Annotated[str, one_of("open", "close")]
-    poles: Annotated[str, matching("(?i)[ABC]{1,3}", "some of the letters ABC")] = "ABC"
+    action: Annotated[str, one_of("open", "close")] | None = None
+    poles: Poles = "ABC"
+    relay: Text | None = None
+    opening_ms: Milliseconds = 35
+    closing_ms: Milliseconds = 50
+    stuck_poles: Annotated[str, matching("(?i)[ABC]{0,3}", "some of the letters ABC")] = ""
+
+    @model_validator(mode="after")
+    def _one_time(self) -> Self:
+        exactly_one(self, "action", "relay")
+        if self.action:
+            exactly_one(self, "time_s", "after_s")
+        others = (
+            ("opening_ms", "closing_ms", "stuck_poles")
+            if self.action
+            else ("time_s", "after_s", "poles")
+        )
+        for key in others:
+            if key in self.model_fields_set and getattr(self, key) is not None:
+                raise KeyProblem(key, f"does not go with `{'action' if self.action else 'relay'}`")
+        return self

@@ -139,6 +139,10 @@ class Settings(_Protected):
         return [element for table in earlier for element in table.elements(self)]
 
     @property
+    def bus_voltage_at(self) -> int | None:
+        return next(filter(None, (table.bus_voltage_at() for table in self.element_tables)), None)
+
+    @property
     def goose_inputs(self) -> dict[str, GooseInput]:
         """Those that are set, and those that follow from the elements' tables."""
         implied = {k: v for table in self.element_tables for k, v in table.inputs().items()}
@@ -156,7 +160,7 @@ class Settings(_Protected):
         ]
         if not self.elements:
             found.append("no element is switched on, so nothing can trip")
-        elif all(element.role == "advises" for element in self.elements):
+        elif all(element.role in ("advises", "follows") for element in self.elements):
             found.append("no element is set to trip, so they only log what they find")
         return [f"{self.source}: {text}" for text in found]
 

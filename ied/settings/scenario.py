@@ -87,6 +87,11 @@ class Scenario(Table):
         return dict(zip(SUFFIXES, self._zone_ends, strict=False))
 
     @property
+    def operations(self) -> list[Breaker]:
+        """Those of the breakers' tables that have a time."""
+        return [breaker for breaker in self.breaker if breaker.action]
+
+    @property
     def needs_frames(self) -> bool:
         """Samples alone do not show all that happens."""
         return bool(self.trouble) or self.measurement.clip_marked
@@ -120,13 +125,13 @@ class Scenario(Table):
     def inception_s(self) -> float | None:
         """When the first internal fault draws current; else when anything first happens."""
         if not self.internal_faults:
-            times_s = [*map(self.when_s, self.fault), *map(self.when_s, self.breaker)]
+            times_s = [*map(self.when_s, self.fault), *map(self.when_s, self.operations)]
             times_s += [transformer.time_s for transformer in self.transformer]
             return min(filter(None, times_s), default=None)
         first = min(self.internal_faults, key=self.when_s)
         energised_s = [
             self.when_s(b)
-            for b in self.breaker
+            for b in self.operations
             if b.action == "close"
             and b.line in {line.name for line in self.zone_lines}
             and set(b.poles.upper()) & set(first.phases)
@@ -165,6 +170,7 @@ class Scenario(Table):
                 ):
                     raise KeyProblem(f"{key}.{k}.after_s", "needs a first fault that has time_s")
         self._check_ends()
+        self._check_relays()
         return self
 
     def _check_structures(self, place: str, line: Line) -> None:
@@ -204,6 +210,24 @@ class Scenario(Table):
             raise KeyProblem(
                 "zone", "the first line's `from` is the local end, so it cannot be a tee"
             )
+
+    def _check_relays(self) -> None:
+        places = {
+            (line.name, bus) for line, bus in self.ends.values() if len(line.buses_at(bus)) == 1
+        }
+        taken: set[object] = set()
+        for k, breaker in enumerate(self.breaker):
+            if not breaker.relay:
+                continue
+            if (place := (breaker.line, breaker.bus)) not in places:
+                raise KeyProblem(
+                    f"breaker.{k}.relay", "needs the only breaker of an end of the zone"
+                )
+            if taken & {place, breaker.relay}:
+                raise KeyProblem(
+                    f"breaker.{k}.relay", "a relay has one breaker, and a breaker one relay"
+                )
+            taken |= {place, breaker.relay}
 
     def _check_ends(self) -> None:
         """What is said of an end that the zone does not have would go unused."""

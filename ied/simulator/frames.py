@@ -48,7 +48,7 @@ def end_tables(scenario: Scenario) -> dict[str, dict[str, Any]]:
     return tables
 
 
-def _during(scenario: Scenario, trouble: Trouble, waveforms: Waveforms) -> NDArray[np.bool_]:
+def struck_by(scenario: Scenario, trouble: Trouble, waveforms: Waveforms) -> NDArray[np.bool_]:
     """The samples that it strikes. A number of samples is met exactly."""
     rate_hz = waveforms.rate_hz
     first = math.ceil(scenario.when_s(trouble) * rate_hz - 1e-6) - waveforms.first_index
@@ -61,7 +61,7 @@ def _with_wild_samples(scenario: Scenario, waveforms: Waveforms) -> Waveforms:
     for trouble in scenario.trouble:
         for end in filter(trouble.strikes, scenario.ends if trouble.kind == "wild" else ()):
             column = columns_of(end).start + CHANNELS.index(trouble.channel or "")
-            values[_during(scenario, trouble, waveforms), column] += trouble.size
+            values[struck_by(scenario, trouble, waveforms), column] += trouble.size
     return Waveforms.of_rows(waveforms.rate_hz, values, waveforms.first_index)
 
 
@@ -87,7 +87,7 @@ def _mark(stream: SvStream, scenario: Scenario, settings: Settings, waveforms: W
                     and trouble.strikes(end)
                     and trouble.channel in (None, channel)
                 ):
-                    qualities[_during(scenario, trouble, waveforms)] |= _FLAGS[trouble.flag]
+                    qualities[struck_by(scenario, trouble, waveforms)] |= _FLAGS[trouble.flag]
 
 
 def _carried(stream: SvStream, scenario: Scenario, waveforms: Waveforms) -> SvStream:
@@ -104,7 +104,7 @@ def _carried(stream: SvStream, scenario: Scenario, waveforms: Waveforms) -> SvSt
         if not any(map(trouble.strikes, ends)):
             continue
         random = np.random.default_rng([scenario.measurement.seed, k, list(SUFFIXES).index(end)])
-        during, start_s = _during(scenario, trouble, waveforms), scenario.when_s(trouble)
+        during, start_s = struck_by(scenario, trouble, waveforms), scenario.when_s(trouble)
         match trouble.kind:
             case "loss":
                 stream.present[during & (random.random(len(during)) < trouble.share_pu)] = False

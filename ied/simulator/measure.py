@@ -1,6 +1,7 @@
 """From a scenario to what its merging units report: all at once, or a block at a time."""
 
-from collections.abc import Iterable, Iterator
+import math
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,12 +16,15 @@ from ied.simulator.transient import Transient
 
 STEP_LIMIT, SAMPLE_LIMIT = 100_000_000, 8_000_000
 _BLOCK_STEPS = 1 << 18  # 25 MB for two ends
+_BUS_PAST_S = 0.01
 _FILTER_SETTLING = 3  # periods of its corner frequency, by when its start has died away
 
 
-def _started(scenario: Scenario, lead_in_s: float, slowest_hz: float) -> Transient:
+def _started(
+    scenario: Scenario, lead_in_s: float, slowest_hz: float, buses: Sequence[tuple[str, int]] = ()
+) -> Transient:
     settling_s = _FILTER_SETTLING / scenario.antialias_hz if scenario.antialias_hz else 0
-    return Transient(scenario, lead_in_s + reach_s(scenario, slowest_hz) + settling_s + 1e-4)
+    return Transient(scenario, lead_in_s + reach_s(scenario, slowest_hz) + settling_s + 1e-4, buses)
 
 
 def _blocks(transient: Transient, steps: int) -> Iterator[Floats]:
@@ -89,15 +93,26 @@ class Stepped:
     It has no noise, and no CT whose knee depends on what is yet to happen.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, buses: Sequence[tuple[str, int]] = ()) -> None:
         if _needs_peaks(scenario):
             raise InputError("knee_pu is a share of the whole run's peak; give knee_v here")
-        self.plant, self._scenario = _started(scenario, 0, scenario.sample_rate_hz), scenario
-        self._instruments = Instruments(scenario, self.plant, {})
+        self.plant = _started(scenario, 0, scenario.sample_rate_hz, buses)
+        self._scenario, self._instruments = scenario, Instruments(scenario, self.plant, {})
         self._sampler = Sampler(scenario, self.plant, scenario.sample_rate_hz, 0)
+        self._bus_steps = np.zeros((len(buses), 0))  # the newest of them
 
     def samples(self, count: int) -> Waveforms:
         sampler, first = self._sampler, self._sampler.next
         if steps := sampler.steps_needed(first + count):
-            sampler.feed(self._instruments(self.plant.advance(steps)))
+            block, width = self.plant.advance(steps), len(self.plant.channels)
+            kept = self._bus_steps[:, -round(_BUS_PAST_S / self.plant.step_s) :]
+            self._bus_steps = np.hstack([kept, block[width:]])
+            sampler.feed(self._instruments(block[:width]))
         return converted(self._scenario, sampler.take(first + count), sampler.rate_hz, first)
+
+    def bus_voltages(self, times_s: Floats) -> list[Floats]:
+        """For the newest samples, through ideal VTs and the anti-alias filter's delay."""
+        corner_hz = self._scenario.antialias_hz or math.inf
+        steps = (times_s - math.sqrt(2) / (2 * math.pi * corner_hz)) / self.plant.step_s
+        known = np.arange(self.plant.step - self._bus_steps.shape[1], self.plant.step)
+        return [np.interp(steps, known, row) for row in self._bus_steps]

@@ -87,6 +87,9 @@ class Network:
             nodes = self._buses[bus] if on_bus else self._terminals[line.name, bus]
             self.voltages |= zip(channel_names(end)[3:], nodes, strict=True)
 
+    def bus_node(self, bus: str, phase: int) -> int:
+        return self._buses[bus][phase]
+
     def is_fed(self, path: FaultPath, closed: set[int]) -> bool:
         """Whether closed breakers join each of its phases to a source."""
         scenario, fault = self._scenario, path.fault
@@ -249,7 +252,7 @@ class Network:
 
     def _operations(self) -> None:
         seen: set[int] = set()
-        for operation in sorted(self._scenario.breaker, key=self._scenario.when_s):
+        for operation in sorted(self._scenario.operations, key=self._scenario.when_s):
             for pole in set(operation.poles.upper()):
                 switch = self.breakers[operation.line, operation.bus]["ABC".index(pole)]
                 if switch not in seen and operation.action == "close":

@@ -3,6 +3,8 @@
 import cmath
 import heapq
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -42,10 +44,21 @@ def _source_phasors(scenario: Scenario, times_s: Floats) -> Complexes:
     return phasors
 
 
+class PoleMove(NamedTuple):
+    time_s: float
+    line: str
+    bus: str
+    pole: str
+    closes: bool
+
+
 class Transient:
     """What the line carries, before any instrument sees it. It starts in steady state."""
 
-    def __init__(self, scenario: Scenario, before_s: float) -> None:
+    def __init__(
+        self, scenario: Scenario, before_s: float, buses: Sequence[tuple[str, int]] = ()
+    ) -> None:
+        """`buses` are further voltages to give after the channels, each by its bus and phase."""
         self.step_s = step_for(scenario)
         self.first_step = -math.ceil(before_s / self.step_s)  # step 0 is at time 0
         self.step = self.first_step  # the next
@@ -53,13 +66,15 @@ class Transient:
         self._scenario, self._inside = scenario, scenario.internal_faults
         self._network = network = Network(scenario, self.step_s)
         self.channels = (*network.currents, *network.voltages)
+        self._voltages = [*network.voltages.values(), *(network.bus_node(*at) for at in buses)]
+        self.moved: list[PoleMove] = []
         self._equations = network.circuit.assemble()
         opening = {move.switch for move in network.switchings if not move.closes}
         self._unmeasured = sorted(
             opening.union(*network.breakers.values()) - {*network.currents.values()}
         )
         self._probed = [*self._unmeasured, *network.currents.values()]
-        self._watched = np.zeros(len(self._unmeasured) + len(self.channels), np.bool_)
+        self._watched = np.zeros(len(self._probed) + len(self._voltages), np.bool_)
         self._stepper = Stepper(
             network.circuit, network.nonlinear, 2 * len(scenario.source), len(self._watched)
         )
@@ -81,10 +96,16 @@ class Transient:
         return _source_phasors(self._scenario, steps * self.step_s)
 
     def _switch(self) -> None:
-        voltages = list(self._network.voltages.values())
         self._stepper.switch_to(
-            self._equations.solve(self._closed, np.array(self._probed), voltages)
+            self._equations.solve(self._closed, np.array(self._probed), self._voltages)
         )
+
+    def _note_moves(self, switches: set[int]) -> None:
+        for place, poles in self._network.breakers.items():
+            for pole, switch in zip("ABC", poles, strict=True):
+                if switch in switches:
+                    closes = switch in self._closed
+                    self.moved.append(PoleMove(self.step * self.step_s, *place, pole, closes))
 
     def _feed_faults(self) -> None:
         faulted = False
@@ -137,6 +158,7 @@ class Transient:
                     self._watched[self._probed.index(switch)] = not closes
             if self._closed != before:
                 self._switch()
+                self._note_moves(self._closed ^ before)
             if self._closed != before or self.step == 0:
                 self._feed_faults()
         if count and not np.abs(probes[-1]).max() < _DIVERGED:

@@ -1,4 +1,5 @@
 /* SOTF: trips three poles at once for a fault that is there when the line is closed. */
+#include "elements/breaker.h"
 #include "protection/mho.h"
 
 static const float CONFIRM_CYCLES = 0.25f;
@@ -7,8 +8,7 @@ struct switch_onto_fault {
     const struct measurands *local;
     float pickup_a; /* peak */
     cplx reach_ohm; /* 0 for none */
-    bool has_breaker;
-    struct ied_bits breaker_known;
+    struct breaker breaker;
     unsigned *armed;
     struct mho mho;
     float picked_up_for; /* samples */
@@ -21,8 +21,7 @@ static void create(void *self, struct ied_setup *setup)
     setup_accept_clipping(setup);
     s->pickup_a = setup_float(setup, "peak_a");
     s->reach_ohm = CMPLXF(setup_float(setup, "r_ohm"), setup_float(setup, "x_ohm"));
-    if ((s->has_breaker = setup_float(setup, "has_breaker")))
-        s->breaker_known = setup->read_binary(setup, "input.breaker_closed.valid");
+    breaker_init(&s->breaker, setup);
     s->armed = setup->write_binary(setup, "armed", "");
 }
 
@@ -37,9 +36,9 @@ static void restart(void *self)
 static enum ied_state state_of(const struct switch_onto_fault *s)
 {
     const struct measurands *m = s->local;
-    if (s->has_breaker && ied_get(s->breaker_known))
+    if (breaker_position(&s->breaker).is_known)
         return measurands_are_ready(m) ? IED_READY : IED_FILLING;
-    return m->config.rated_v ? measurands_state(m) : IED_NO_CHANNEL;
+    return m->config.rated_v ? measurands_state(m) : IED_NO_POSITION;
 }
 
 static struct ied_verdict step(void *self, int64_t now_ns)

@@ -61,6 +61,7 @@ struct reading bridge_reading(const struct bridge_past *past, enum bridge_kind k
     const float share = kind & BRIDGE_HELD ? 0 : (float)(n + back) / (float)(missing + 1 + back);
     struct reading r = *earlier(past, stream, back);
     r.has_voltage &= to && to->has_voltage;
+    r.bus_v += to ? share * (to->bus_v - r.bus_v) : 0;
     for (int p = 0; to && p < PHASES; p++) {
         r.current_a[p] += share * (to->current_a[p] - r.current_a[p]);
         r.voltage_v[p] += share * (to->voltage_v[p] - r.voltage_v[p]);

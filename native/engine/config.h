@@ -42,6 +42,7 @@ struct channels {
 struct stream_config {
     struct source_config source;
     struct channels currents, voltages;
+    struct channels bus_voltage; /* one position, three times */
     int frames_of; /* the first stream that comes in the same frames, and so needs no aligning */
 };
 

@@ -133,6 +133,9 @@ static void init_own_signals(struct engine *e)
         &e->signals, (struct signal_spec){"local.voltage_v", "A B C N", .unit = "V",
                                           .feed = FEED_MEASURANDS, .voltages = 1u << END_LOCAL});
     e->own.frequency_hz = measurand(e, "local.frequency_hz", "", "Hz");
+    if (e->config.stream[LOCAL_STREAM].bus_voltage.at[0] != ANY)
+        e->own.bus_v = signals_add_analog(&e->signals, (struct signal_spec){"VS", "", .unit = "V"});
+    e->own.three_pole = (struct ied_bits){NO_SIGNALS, 0};
     e->own.open = binary(e, "local.open", "A B C", FEED_MEASURANDS);
     e->own.vt_failed = binary(e, "local.vt_failed", "", FEED_MEASURANDS);
     e->own.line = binary(e, "local.line", "live pole_open dead closing", FEED_MEASURANDS);
@@ -145,7 +148,9 @@ static void init_own_signals(struct engine *e)
 
 static void init_inputs(struct engine *e)
 {
-    e->own.breaker_closed = e->own.breaker_valid = (struct ied_bits){NO_SIGNALS, 0};
+    static const char *const POLES[PHASES] = {"breaker_a", "breaker_b", "breaker_c"};
+    for (int p = 0; p < PHASES; p++)
+        e->own.breaker_closed[p] = e->own.breaker_valid[p] = (struct ied_bits){NO_SIGNALS, 0};
     for (unsigned id = 0; id < e->config.input_count; id++) {
         const char *given = e->config.input[id].name;
         char name[SIGNAL_NAME_MAX + 1] = "input.";
@@ -159,10 +164,12 @@ static void init_inputs(struct engine *e)
         name_append(name, ".poles", strlen(".poles"));
         spec.parts = "A B C";
         e->own.input_poles[id] = signals_add_binary(&e->signals, spec);
-        if (strcmp(given, "breaker_closed") == 0) {
-            e->own.breaker_closed = (struct ied_bits){e->own.input[id], 1};
-            e->own.breaker_valid = (struct ied_bits){e->own.input_valid[id], 1};
-        }
+        /* The poles' own inputs come later, and so outrank the whole breaker's. */
+        for (int p = 0; p < PHASES; p++)
+            if (strcmp(given, "breaker_closed") == 0 || strcmp(given, POLES[p]) == 0) {
+                e->own.breaker_closed[p] = (struct ied_bits){e->own.input[id], 1};
+                e->own.breaker_valid[p] = (struct ied_bits){e->own.input_valid[id], 1};
+            }
         e->input[id] = (struct input){.config = &e->config.input[id], .cause = CAUSE_STARTING};
         e->input_state[id] = condition(EVENT_INPUT, id, CAUSE_STARTING);
     }
@@ -191,6 +198,11 @@ static bool init_elements(struct engine *e, struct refusal *refusal)
         e->need_whole |= e->track[TRACK_LOCAL].elements & (unsigned)!stage->element.accepts_clipping
                                                               << id;
         e->trip.tripping |= (unsigned)(config->elements[id].role != ROLE_ADVISES) << id;
+        e->protecting |= (unsigned)(config->elements[id].role == ROLE_TRIPS) << id;
+        if (config->elements[id].three_pole) {
+            const struct signal *s = signals_find(&e->signals, config->elements[id].three_pole);
+            e->own.three_pole = (struct ied_bits){&e->signals.word[s->place], s->mask};
+        }
         e->naming |= (unsigned)config->elements[id].names_fault << id;
         e->obeying |= (unsigned)(config->elements[id].role == ROLE_OBEYS) << id;
     }

@@ -162,8 +162,9 @@ static bool supervise(struct engine *e, struct stage *stage, enum ied_state stat
         return block(e, stage, (struct doubt){CAUSE_ROTATION, ANY, NAN}, time_s);
     if (state == IED_NO_VOLTAGE)
         return block(e, stage, (struct doubt){CAUSE_NO_VOLTAGE, ANY, NAN}, time_s);
-    if (state == IED_NO_CHANNEL && !awaits_channel(e, stage))
-        return block(e, stage, (struct doubt){CAUSE_NO_CHANNEL, ANY, NAN}, time_s);
+    const enum cause cause = state == IED_NO_POSITION ? CAUSE_NO_POSITION : CAUSE_NO_CHANNEL;
+    if (state != IED_FILLING && !awaits_channel(e, stage))
+        return block(e, stage, (struct doubt){cause, ANY, NAN}, time_s);
     return false;
 }
 
@@ -254,7 +255,11 @@ static void step_measurands(struct engine *e, int64_t index, double time_s, bool
 {
     const struct terminal *local = &e->terminal[END_LOCAL];
     struct despike_row rows[2];
-    e->local.breaker_open = ied_get(e->own.breaker_valid) && !ied_get(e->own.breaker_closed);
+    e->local.poles_open = 0;
+    for (int p = 0; p < PHASES && e->config.input_count; p++)
+        e->local.poles_open |=
+            (unsigned)(ied_get(e->own.breaker_valid[p]) && !ied_get(e->own.breaker_closed[p])) << p;
+    e->local.breaker_open = e->local.poles_open == PHASES_ABC;
     const int count =
         measurands_clean(&e->local, quad_load(local->current_a), quad_load(local->voltage_v),
                          local->second_a ? quad_load(local->second_a) : quad_of(0), rows);

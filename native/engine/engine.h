@@ -73,7 +73,7 @@ bool engines_frame(const struct subscriber *subscribers, size_t count, struct sp
 
 /*
  * One instant of a record: three currents into the line and three voltages for each stream, then
- * each input as 0 or 1, plus twice its poles. What is missing is NaN.
+ * each input as 0 or 1, plus twice its poles; and then any bus voltage. What is missing is NaN.
  */
 size_t engine_sample_width(const struct engine *engine);
 void engine_sample(struct engine *engine, int64_t index, const float *values,

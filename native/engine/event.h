@@ -31,6 +31,7 @@ enum cause {
     CAUSE_ENCODING,
     CAUSE_FREQUENCY,
     CAUSE_ROTATION,
+    CAUSE_NO_POSITION,
 };
 
 enum event_kind {

@@ -186,7 +186,7 @@ static bool copy_sane(float to[PHASES], const float from[PHASES])
 
 size_t engine_sample_width(const struct engine *e)
 {
-    return e->config.stream_count * 2 * PHASES + e->config.input_count;
+    return e->config.stream_count * 2 * PHASES + e->config.input_count + (e->own.bus_v != NULL);
 }
 
 void engine_sample(struct engine *e, int64_t index, const float *values,
@@ -210,6 +210,7 @@ void engine_sample(struct engine *e, int64_t index, const float *values,
         slot.reading.has_voltage =
             s->voltage_size && copy_sane(slot.reading.voltage_v, values + PHASES);
         s->voltage_cause = s->voltage_size && !slot.reading.has_voltage ? CAUSE_LOST : CAUSE_NONE;
+        slot.reading.bus_v = e->own.bus_v ? inputs[e->config.input_count] : NAN;
         s->counts.samples++;
         stream_store(&s->stream, &slot);
         filed(e, k, &slot, false);

@@ -30,7 +30,7 @@ static void write_signals(struct engine *e)
         working |= (unsigned)!blocked << id;
     }
     *e->own.trip = trip->poles;
-    *e->own.trip_valid = working & trip->tripping & ~e->obeying || trip->poles;
+    *e->own.trip_valid = working & e->protecting || trip->poles;
     *e->own.trip_allowed = may_trip(e);
     /* Two relays that returned each other's transfer trip would hold it for ever. */
     *e->own.transfer = trip_elements(trip) & ~e->obeying ? trip->poles : 0;
@@ -66,6 +66,7 @@ void outputs_conclude(struct engine *e, unsigned operated, const unsigned fresh[
 {
     const unsigned before = e->trip.poles;
     e->trip.open = e->local.open;
+    e->trip.three_pole = ied_get(e->own.three_pole);
     trip_decide(&e->trip, may_trip(e), e->clocks.now_ns);
     write_signals(e);
     publisher_update(&e->publisher, outputs_of(e), &e->clocks);

@@ -70,7 +70,8 @@ struct own_signals {
     unsigned *open, *vt_failed, *line;
     float *current_a, *voltage_v, *frequency_hz;
     unsigned *input[INPUT_MAX], *input_valid[INPUT_MAX], *input_poles[INPUT_MAX];
-    struct ied_bits breaker_closed, breaker_valid;
+    struct ied_bits breaker_closed[PHASES], breaker_valid[PHASES], three_pole;
+    float *bus_v; /* NULL where it is not measured */
 };
 
 struct engine {
@@ -83,6 +84,7 @@ struct engine {
     unsigned fed[FEED_COUNT]; /* the elements of each feed */
     unsigned need_whole;      /* the local track's that take no clipped samples */
     unsigned obeying;         /* those whose role is ROLE_OBEYS */
+    unsigned protecting;      /* and ROLE_TRIPS */
     unsigned naming;          /* those whose phases are the faulted ones */
     uint64_t trips;
     struct reporter reporter;

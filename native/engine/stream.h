@@ -14,6 +14,7 @@
 struct reading {
     float current_a[PHASES];
     float voltage_v[PHASES];
+    float bus_v;      /* NaN where it is not to be trusted */
     bool has_voltage; /* false where it is not measured or not to be trusted */
 };
 

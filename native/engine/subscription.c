@@ -25,6 +25,7 @@ bool subscription_init(struct subscription *s, const struct engine_config *confi
     *s = (struct subscription){.config = &config->stream[number],
                                .current_size = size_needed(&config->stream[number].currents),
                                .voltage_size = size_needed(&config->stream[number].voltages),
+                               .bus_size = size_needed(&config->stream[number].bus_voltage),
                                .rate = {.set_hz = config->sample_rate_hz, .early = true},
                                .out_of_range_ns = LONG_AGO,
                                .conflict_ns = LONG_AGO,
@@ -180,6 +181,12 @@ enum placement subscription_take(struct subscription *s, const struct subscripti
         read_phases(asdu->data, s->voltage_size, &set->voltages, VOLTAGE_MAX_V, testing,
                     slot->reading.voltage_v);
     slot->reading.has_voltage = s->voltage_size && !voltages.cause;
+    if (s->bus_size) {
+        float bus_v[PHASES];
+        const struct phases_read bus =
+            read_phases(asdu->data, s->bus_size, &set->bus_voltage, VOLTAGE_MAX_V, testing, bus_v);
+        slot->reading.bus_v = bus.cause ? NAN : bus_v[0];
+    }
     slot->simulated = simulated;
     slot->marked_test = testing && is_marked_test(s, asdu->data);
 

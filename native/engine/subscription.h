@@ -11,7 +11,7 @@ struct subscription {
     struct stream stream;
     struct rate_check rate;
     struct stream_counts counts;
-    size_t current_size, voltage_size; /* bytes of data that the positions need */
+    size_t current_size, voltage_size, bus_size; /* bytes of data that the positions need */
     bool on_simulated;
     int64_t conf_rev; /* the set one, or the first of this run */
     struct clipping clipping;

@@ -119,6 +119,8 @@ static void gather_voltages(struct engine *e, struct track *t, const struct inst
 static void write_terminals(struct engine *e, const struct track *t,
                             const struct reading *const readings[STREAM_MAX])
 {
+    if (e->own.bus_v)
+        *e->own.bus_v = readings[LOCAL_STREAM]->bus_v;
     for (unsigned k = 0; k < t->terminal_count; k++)
         e->with_voltage = (e->with_voltage & ~(1u << k)) |
                           (unsigned)terminal_write(&e->terminal[k], k, readings) << k;

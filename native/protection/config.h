@@ -66,7 +66,8 @@ struct script_signal {
 enum role {
     ROLE_ADVISES, /* it operates, but does not trip */
     ROLE_TRIPS,
-    ROLE_OBEYS, /* it trips because the far end has, so its trip is not sent back */
+    ROLE_FOLLOWS, /* it only follows another's trip, so it is no protection by itself */
+    ROLE_OBEYS,   /* nor is this, and its trip is not sent to the far end */
 };
 
 struct ied_element;
@@ -78,6 +79,7 @@ struct element_config {
     enum role role;
     bool names_fault;       /* the phases on which it operates are the faulted ones */
     const char *in_service; /* it operates only while this signal, if the relay has it, is set */
+    const char *three_pole; /* while this signal of its own is set, every trip takes three poles */
     size_t parameter_count;
     const struct parameter *parameters;
     const struct script *script;

@@ -22,6 +22,9 @@ struct registration {
  */
 const struct measurands *setup_measurands(struct ied_setup *setup);
 
+/* The same, for an element that steps with the raw samples and only consults them. */
+const struct measurands *setup_measurands_aside(struct ied_setup *setup);
+
 /* For an element that a clipped current can only slow. It then goes on, and is not blocked. */
 void setup_accept_clipping(struct ied_setup *setup);
 
@@ -37,6 +40,11 @@ const struct script *setup_script(struct ied_setup *setup);
 static inline float setup_float(struct ied_setup *setup, const char *name)
 {
     return (float)setup->number(setup, name, IED_NEEDED);
+}
+
+static inline int64_t setup_ms_as_ns(struct ied_setup *setup, const char *name)
+{
+    return (int64_t)(setup->number(setup, name, IED_NEEDED) * 1e6);
 }
 
 /* Half a sample short of `count` samples, so that the rounding of times cannot tip a timer. */

@@ -132,6 +132,11 @@ const struct measurands *setup_measurands(struct ied_setup *calls)
     return setup_of(calls)->around->measurands;
 }
 
+const struct measurands *setup_measurands_aside(struct ied_setup *calls)
+{
+    return setup_of(calls)->around->measurands;
+}
+
 void setup_accept_clipping(struct ied_setup *calls)
 {
     setup_of(calls)->instance->accepts_clipping = true;

@@ -54,8 +54,8 @@ static bool knows_voltage(const struct measurands *m)
 /* A conductor that has broken keeps its voltage at this end, and the breaker stays closed. */
 static bool has_pole_open(const struct line_state *l, const struct measurands *m)
 {
-    const bool is_cut_off = m->breaker_open || (knows_voltage(m) && l->missing & ~m->energised);
-    if (l->tripped || !l->missing)
+    const bool is_cut_off = m->poles_open || (knows_voltage(m) && l->missing & ~m->energised);
+    if (l->tripped || !(l->missing || is_one_phase(m->poles_open)))
         return is_one_phase(l->tripped);
     if (l->condition == LINE_POLE_OPEN)
         return since_s(m, l->entered_at) < DEAD_TIME_MAX_S;
@@ -99,7 +99,7 @@ void line_state_step(struct line_state *l, const struct measurands *m)
         l->was_interrupted = false;
         l->entered_at = m->number;
     }
-    l->is_stuck =
-        l->missing && (l->is_stuck || (l->condition == LINE_POLE_OPEN && now == LINE_LIVE));
+    l->is_stuck = (l->missing || m->poles_open) &&
+                  (l->is_stuck || (l->condition == LINE_POLE_OPEN && now == LINE_LIVE));
     l->condition = now;
 }

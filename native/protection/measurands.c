@@ -274,7 +274,7 @@ void measurands_update(struct measurands *m, const struct despike_row *row, int6
         sort_phases(m);
         check_rotation(m);
         line_state_step(&m->latches.line, m);
-        m->open = line_state_open(&m->latches.line);
+        m->open = line_state_open(&m->latches.line) | (m->breaker_open ? 0 : m->poles_open);
         compare_with_calm(m);
         if (m->config.rated_v)
             potential_step(&m->latches.potential, m, sagging);

@@ -45,7 +45,8 @@ struct measurands {
     struct history history;
     struct oscillator oscillator;
     bool has_voltage, breaker_open, restarted;
-    int64_t number; /* of the newest sample, from time 0 */
+    unsigned poles_open; /* by the breaker's own word */
+    int64_t number;      /* of the newest sample, from time 0 */
     struct line_latches latches;
     struct frequency_check frequency;
     float since_clipped; /* samples */

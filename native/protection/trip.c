@@ -48,7 +48,7 @@ bool trip_age(struct trip *trip, int64_t now_ns)
 /* One pole only if one phase is named, and no other pole is tripped or open. */
 static unsigned poles_to_open(const struct trip *trip, int64_t now_ns)
 {
-    if (!trip->config->single_pole)
+    if (!trip->config->single_pole || trip->three_pole)
         return PHASES_ABC;
     unsigned named = trip->poles;
     FOR_EACH_BIT (e, trip_elements(trip))

@@ -8,6 +8,7 @@ struct trip {
     unsigned tripping;         /* the elements that may trip */
     unsigned holding;          /* those that stand operated */
     unsigned poles;            /* the output */
+    bool three_pole;           /* a single pole would not be closed again */
     unsigned open;             /* poles that are known to be open */
     int64_t rose_ns, first_ns; /* when it last took a pole, and when an element first operated */
     uint8_t held[ELEMENT_MAX]; /* the phases on which each element stands operated */

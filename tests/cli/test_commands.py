@@ -83,6 +83,7 @@ def test_the_public_names():
         "load_settings",
         "read",
         "replay",
+        "run_rig",
         "signals",
         "simulate",
     ]

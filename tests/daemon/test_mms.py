@@ -31,6 +31,9 @@ EVERYTHING = {
     "teleprotection": {"remote_relay": "FAR", "transfer_trip": True},
     "distance": {},
     "switch_onto_fault": {},
+    "reclose": {},
+    "synch_check": {},
+    "breaker_failure": {"backup_ms": 5000, "retrip_ms": 5000},
     "directional_earth": {"pickup_a": 40_000},
     "overcurrent": {"instantaneous_a": 50_000, "pickup_a": 40_000},
 }

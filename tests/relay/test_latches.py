@@ -5,12 +5,9 @@ import pytest
 
 from ied.campaign.relays import run_relay
 from ied.formats.waveforms import Waveforms
-from ied.native import ffi, lib
-from ied.relay.config import Feed
-from ied.relay.engine import Engine
-from ied.relay.offline import Replay
 from tests.support.bus import Run
 from tests.support.power import balanced, frames_for, named, relay_for, scenario, simulate, states
+from tests.support.reload import reloaded
 
 VOLTS, LOAD = balanced(288.7e3), balanced(300, -10)
 CURVE = {"pickup_a": 500, "curve": "iec_very_inverse", "time_multiplier": 0.2}
@@ -25,28 +22,6 @@ def relay(**tables):
 
 def trips_s(settings, waveforms, *gaps_s):
     return Run(settings, frames_for(settings, waveforms, *gaps_s)).trips_s
-
-
-def reloaded(old, new, waveforms, at_s):
-    """As the live loop does it: the new engine listens for 0.1 s, and then takes over."""
-    engines = [Engine(settings, Feed(3840)) for settings in (old, new)]
-    _running, counts = Replay(engines[:1]), ffi.new("struct bus_counts *")
-    listening, due_ns = engines[:1], [round((at_s - 0.1) * 1e9), round(at_s * 1e9)]
-    for time_ns, data in frames_for(old, waveforms):
-        clocks = [[time_ns] * 3]
-        if due_ns and time_ns >= due_ns[0]:
-            due_ns.pop(0)
-            if due_ns:
-                lib.engine_stand_by(engines[1].handle, clocks)
-            else:
-                lib.engine_succeed(engines[1].handle, engines[0].handle, clocks)
-            listening = engines if due_ns else engines[1:]
-        subscribers = [lib.engine_subscriber(engine.handle) for engine in listening]
-        frame = ffi.from_buffer("uint8_t[]", data), len(data)
-        lib.engines_frame(subscribers, len(subscribers), frame, lib.UNTAGGED, clocks, counts)
-        for engine in listening:
-            lib.engine_tick(engine.handle, clocks)
-    return [event for engine in engines for event in engine.events()]
 
 
 TIMED = pytest.mark.parametrize(

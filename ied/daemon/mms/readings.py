@@ -18,6 +18,15 @@ _DIRECTIONS = {name: number for number, name in ENUMS["FaultDirectionKind"].item
 _SUBSCRIBED = ("ok", "invalid", "questionable", "test", "operator_blocked")
 _OF_THE_DEVICE = ("mode", "health", "simulation")  # their quality is good in any mode
 _OK, _WARNING, _ALARM = 1, 2, 3
+_NOT_READY = 12
+_RECLOSING = {
+    "ready": 1,
+    "tripped": 2,
+    "dead_time": 2,
+    "closing": 2,
+    "reclaim": 7,
+    "locked_out": 10,
+}
 
 Values = dict[str, Any]
 
@@ -93,6 +102,9 @@ class Readings:
                 return all(self.status["inputs"][name] in _SUBSCRIBED for name in which)
             case "simulated":
                 return self.memory.get(f"{which[0]}_simulated", False)
+            case "reclosing":
+                states = (n for s, n in _RECLOSING.items() if f"{which[0]}.{s}" in self._set)
+                return next(states, _NOT_READY)
             case "records":
                 return self.memory["records"]
             case "recorded":

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -136,6 +136,15 @@ class RecordedLine:
             if second.channels[0].name != f"{self.ends[name].channels[0].name}{SECOND_CT_SUFFIX}":
                 piece.values[:, columns_of(name)][:, :3] += values
         return piece
+
+    def analog(self, name: str, at_s: Floats) -> Floats:
+        """A voltage of the local record that is no phase's, or NaN if it has none of this name."""
+        local, found = self.ends["local"], np.full((len(at_s), 1), np.nan)
+        for channel in local.record.config.analogs:
+            if channel.name == name:
+                values = self._primary("local", self.settings.local, local.record, channel, False)
+                replace(local, channels=(channel,), values=[values]).fill(found, at_s, self.rate_hz)
+        return found[:, 0]
 
     def digital(self, name: str, at_s: Floats) -> Floats:
         """A channel of the local record as 0 and 1, or NaN if it has none of this name."""

@@ -7,6 +7,13 @@ ENUMS = {
     "BehaviourModeKind": dict(enumerate(("on", "blocked", "test", "test/blocked", "off"), 1)),
     "HealthKind": dict(enumerate(("Ok", "Warning", "Alarm"), 1)),
     "FaultDirectionKind": dict(enumerate(("unknown", "forward", "backward", "both"))),
+    "AutoReclosingKind": {
+        1: "Ready",
+        2: "InProgress",
+        7: "WaitToComplete",
+        10: "Unsuccessful",
+        12: "NotReady",
+    },
     "CtlModelKind": dict(enumerate(("status-only", "direct-with-normal-security"))),
     "OriginatorCategoryKind": dict(
         enumerate(
@@ -82,6 +89,7 @@ SPS = _stamped("SPS", "SPS", *_flags("stVal"))
 INS = _stamped("INS", "INS", Attribute("stVal", "INT32", "ST", "dchg"))
 BEHAVIOUR = _stamped("ENSBehaviour", "ENS", _enum("stVal", "BehaviourModeKind"))
 HEALTH = _stamped("ENSHealth", "ENS", _enum("stVal", "HealthKind"))
+RECLOSING = _stamped("ENSReclosing", "ENS", _enum("stVal", "AutoReclosingKind"))
 SPC, MODE = _controllable(SPS, "SPC"), _controllable(BEHAVIOUR, "ENC")
 ACT = _stamped("ACT", "ACT", *_flags("general"))
 ACT_POLES = _stamped("ACTPoles", "ACT", *_flags(*_POLES))

@@ -21,7 +21,7 @@ class Shown(NamedTuple):
     """A data object. One with a `signal` may also be a member of the GOOSE."""
 
     name: str
-    cdc: Literal["ACT", "ACT_POLES", "ACT_PHASES", "ACD", "SPS", "WYE"]
+    cdc: Literal["ACT", "ACT_POLES", "ACT_PHASES", "ACD", "SPS", "WYE", "RECLOSING"]
     signal: str = ""
     valid: str = ""  # the signal that says whether its quality is good
     direction: Literal["unknown", "forward", "backward"] = "unknown"  # of an ACD that is set
@@ -54,9 +54,11 @@ class Element:
     description: str
     node: str  # its logical node
     phases = "ABC"  # with N if it also operates on the residual
-    role: Literal["trips", "advises", "obeys"] = "trips"  # see `enum role`
+    role: Literal["trips", "advises", "follows", "obeys"] = "trips"  # see `enum role`
     is_main = False  # backups may be set to wait until it is blocked
     is_appended = False  # in the GOOSE it follows the others, so that they keep their places
+    locks_reclosing: tuple[str, ...] = ()  # its signals after which the breaker stays open
+    three_pole = ""  # its signal that makes every trip take three poles
     is_timed = False  # it starts before it operates, and has a signal `start` for that
     # Its own signals that are recorded, with their channels' names. None records them all.
     channels: ClassVar[Mapping[str, str] | None] = None
@@ -162,6 +164,10 @@ class ElementTable(Table):
 
     def cautions(self, settings: "Settings") -> Iterable[str]:
         return ()
+
+    def bus_voltage_at(self) -> int | None:
+        """The place in the local stream of a bus voltage that it needs."""
+        return None
 
     def summary(self, settings: "Settings") -> Event:
         """What it adds to the `ready` event."""

@@ -21,6 +21,7 @@ _PICKUP_PU = 0.1  # of the CT's rating
 class EarthFault(Element):
     name, description, node, phases = "67N", "Directional earth fault", "PTOC2", "N"
     is_timed = is_appended = True
+    locks_reclosing = ("op",)
     channels: ClassVar = {"direction": "67N", "start": "67N START"}
 
     def parameters(self, rate_hz: int) -> Parameters:

@@ -40,6 +40,11 @@ class Mho(Element):
     evidence = tuple(f"zone.{zone}" for zone in _ZONES)
     states = ("swing",)
 
+    def __init__(self, table: "Distance", settings: "Settings") -> None:
+        super().__init__(table, settings)
+        delayed = (zone for zone in _ZONES if getattr(table, f"zone{zone}_delay_ms"))
+        self.locks_reclosing = tuple(f"zone.{zone}" for zone in delayed)
+
     def parameters(self, rate_hz: int) -> Parameters:
         beyond_v = math.sqrt(2) * _beyond_v(self.settings)
         found = {"swing_blocking": self.table.swing_blocking, "beyond_v": beyond_v}

@@ -45,6 +45,7 @@ class Instantaneous(Element):
 class InverseTime(Element):
     name, description, node, phases = "51", "Time overcurrent", "PTOC1", "ABCN"
     is_timed = True
+    locks_reclosing = ("op",)
     channels: ClassVar = {"start": "51 START"}
 
     def parameters(self, rate_hz: int) -> Parameters:

@@ -15,6 +15,7 @@ _ABOVE_LOAD = 2  # of the CT's rating and the charging current together
 
 class OntoFault(Element):
     name, description, node, is_appended = "SOTF", "Switch onto fault", "PSOF1", True
+    locks_reclosing = ("op",)
     channels: ClassVar = {"armed": "SOTF ARMED"}
 
     def parameters(self, rate_hz: int) -> Parameters:
@@ -25,7 +26,7 @@ class OntoFault(Element):
             "peak_a": math.sqrt(2) * (self.table.pickup_a or _ABOVE_LOAD * usual_a),
             "r_ohm": reach_ohm.real,
             "x_ohm": reach_ohm.imag,
-            "has_breaker": bool(self.settings.inputs.breaker_closed),
+            "position": self.settings.inputs.position,
         }
 
 
@@ -37,7 +38,7 @@ class SwitchOntoFault(ElementTable):
     pickup_a: Annotated[float, between(1, 1e6)] | None = None
 
     def check(self, settings: "Settings") -> None:
-        if not settings.line and not settings.inputs.breaker_closed:
+        if not settings.line and not settings.inputs.position:
             raise KeyProblem(
                 self.key, "needs a [line] table or [inputs.breaker_closed], to tell a dead line"
             )

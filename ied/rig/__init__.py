@@ -1,0 +1,1 @@
+"""The closed loop: relays that move the simulator's breakers."""
