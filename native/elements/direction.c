@@ -12,8 +12,7 @@ static const float FORWARD_MIN = 0.015f, REVERSE_MIN = 0.2f, FORWARD_MAX_OF_SHUN
 static const float MARGIN = 4e-6f; /* of torque, in rated voltage squared times radians */
 
 static const float ENERGY_MIN = 0.2f,
-                   ENERGY_SURE = 0.5f; /* as correlations of voltage and current */
-static const float UNBALANCE = 0.1f, UNBALANCE_PU = 0.05f; /* of load and of rated current */
+                   ENERGY_SURE = 0.5f;   /* as correlations of voltage and current */
 static const float CHARGE_MARGIN = 1.5f; /* over what the whole line would give up */
 
 static const float SMOOTHING_CYCLES = 0.15f; /* in which a step gets through the low-pass filter */
@@ -153,15 +152,6 @@ static unsigned decide(const struct direction *d, const struct local_config *c)
                : 0;
 }
 
-/* What follows then is most likely its clearing, with whatever its CTs have made of it. */
-static bool carries_a_fault(const struct measurands *m)
-{
-    const float highest_a = quad_top(m->current_a)[0], rated_a = m->config.rated_a;
-    const float negative_a = phasor_size(negative_sequence(m, m->current))[0];
-    return highest_a > FAULT_CURRENT_PU * rated_a ||
-           (!m->open && negative_a > UNBALANCE * highest_a + UNBALANCE_PU * rated_a);
-}
-
 static struct ied_verdict step(void *self, int64_t now_ns)
 {
     (void)now_ns;
@@ -173,7 +163,7 @@ static struct ied_verdict step(void *self, int64_t now_ns)
     if (m->since_onset == 0) {
         const quad healthy = quad_pick(quad_from_bits(m->open), quad_of(INFINITY), m->voltage_v);
         *d = (struct direction){.armed = -quad_top(-healthy)[0] > 0.6f * m->config.rated_v,
-                                .was_faulted = carries_a_fault(m)};
+                                .was_faulted = measurands_carry_a_fault(m)};
     }
     if (!(d->armed &= increments_are_valid(m)))
         return verdict;

@@ -12,6 +12,8 @@ static const float RESTRAINT = 0.1f;       /* of the largest phase current: CT e
 static const float CHARGING_MARGIN = 1.5f; /* the line's own capacitance looks like a fault ahead */
 static const float REVERSE_SHARE = 0.5f;   /* of the pickup; so it sees all that the far end does */
 static const float SECOND_HARMONIC = 0.2f; /* of the fundamental, above which it is inrush */
+static const float BEHIND_SHARE =
+    0.5f; /* of the line, which is the least that a fault behind sees */
 static const float CONFIRM_CYCLES = 1.5f;
 
 enum { FORWARD = 1, REVERSE = 2 };
@@ -19,7 +21,7 @@ enum { FORWARD = 1, REVERSE = 2 };
 struct directional_earth {
     const struct measurands *local;
     float pickup_a, polarising_v; /* peak */
-    float compensation_ohm;
+    float compensation_ohm, behind_ohm;
     cplx turn;
     int64_t delay_ns;
     unsigned *direction, *start;
@@ -38,6 +40,7 @@ static void create(void *self, struct ied_setup *setup)
     e->turn = CMPLXF(cosf(radians), sinf(radians));
     e->compensation_ohm =
         COMPENSATION * fmaxf(c->z0.x_ohm * c->nearest_pu - c->series_capacitor_ohm, 0);
+    e->behind_ohm = BEHIND_SHARE * fmaxf(c->z1.x_ohm * c->nearest_pu - c->series_capacitor_ohm, 0);
     e->delay_ns = setup_just_under(setup, setup_float(setup, "delay_samples"));
     e->direction = setup->write_binary(setup, "direction", "forward reverse");
     e->start = setup->write_binary(setup, "start", "");
@@ -64,6 +67,24 @@ static bool is_inrush(const struct measurands *m)
     return hypotf(re, im) * 2 / POINTS > SECOND_HARMONIC * m->current_a[3];
 }
 
+/* Under a fault's current a CT may saturate and invent a residual, but no residual voltage. */
+static bool is_spurious(const struct directional_earth *e, const struct measurands *m)
+{
+    return quad_top(m->current_a)[0] > FAULT_CURRENT_PU * m->config.rated_a &&
+           m->voltage_v[3] < e->polarising_v / 2;
+}
+
+/* Where the negative sequence is the larger, neither a CT nor a parallel circuit can turn it. */
+static bool is_behind_by_negative_sequence(const struct directional_earth *e,
+                                           const struct measurands *m)
+{
+    const struct phasor current = negative_sequence(m, m->current);
+    const float negative_a = phasor_size(current)[0];
+    const float along =
+        phasor_dot(negative_sequence(m, m->voltage), phasor_times(current, e->turn))[0];
+    return negative_a > m->current_a[3] / 3 && along > e->behind_ohm * negative_a * negative_a;
+}
+
 /* Of the residual alone. */
 static unsigned direction_of(const struct directional_earth *e, const struct measurands *m)
 {
@@ -74,7 +95,7 @@ static unsigned direction_of(const struct directional_earth *e, const struct mea
     const struct phasor polarising =
         phasor_sub(phasor_times(m->current, ohm * e->turn), m->voltage);
     const float along_v = phasor_dot(polarising, phasor_times(m->current, e->turn))[3] / residual_a;
-    if (along_v < 0 || measurands_see_through_fault(m))
+    if (along_v < 0 || measurands_see_through_fault(m) || is_behind_by_negative_sequence(e, m))
         return REVERSE;
     const float polarising_v = phasor_size(polarising)[3];
     const float least_a =
@@ -82,7 +103,7 @@ static unsigned direction_of(const struct directional_earth *e, const struct mea
               RESTRAINT * quad_top(m->current_a)[0] +
                   CHARGING_MARGIN * m->config.zero_shunt_siemens * m->voltage_v[3]);
     return residual_a > least_a && polarising_v > e->polarising_v &&
-                   along_v > SECTOR_COSINE * polarising_v && !is_inrush(m)
+                   along_v > SECTOR_COSINE * polarising_v && !is_inrush(m) && !is_spurious(e, m)
                ? FORWARD
                : 0;
 }

@@ -27,11 +27,13 @@ struct reversal {
 struct windows {
     enum { IDLE, KEYING, ECHOING, RESTING } state;
     float state_for, received_for, idle_for, forward_left; /* samples */
-    /* At the last onset. */
+    /* At the last onset on a sound line. A gap may have hidden it. */
+    bool has_before;
     quad before_a;
     struct phasor before_i, before_v;
-    bool flows_in; /* by the phasors, two periods later */
-    unsigned phases;
+    bool was_firm;
+    bool feeds, is_weak; /* by the phasors, two periods later */
+    unsigned phases;     /* that TD32 has seen ahead since then */
 };
 
 struct permissive {
@@ -93,6 +95,11 @@ static bool is_blocked_by_reversal(struct permissive *p, int64_t now_ns)
     return r->seen;
 }
 
+static bool phasors_have_settled(const struct measurands *m)
+{
+    return m->since_onset == roundf(2 * m->period);
+}
+
 static unsigned grown(const struct permissive *p, float by_a)
 {
     return quad_bits(p->local->current_a > p->windows.before_a + by_a);
@@ -116,9 +123,13 @@ static unsigned look_ahead(struct permissive *p)
     struct windows *w = &p->windows;
     const struct local_config *c = &p->local->config;
     w->forward_left -= w->forward_left > 0;
-    if (ied_get(p->forward) && ied_get(p->firm)) {
-        w->forward_left = FED_HOLD_CYCLES * c->cycle;
+    if (ied_get(p->forward))
         w->phases = ied_get(p->faulted);
+    /* A line that rings may keep TD32 from being firm, and then the phasors confirm it. */
+    const bool is_confirmed = phasors_have_settled(p->local) && w->feeds && !w->was_firm;
+    if ((ied_get(p->forward) && ied_get(p->firm)) || (is_confirmed && w->phases)) {
+        w->forward_left = FED_HOLD_CYCLES * c->cycle;
+        w->was_firm = true;
     }
     const float fed_a = FED_PU * c->rated_a + CHARGING_MARGIN * c->shunt_siemens * c->rated_v;
     if (w->forward_left < (FED_HOLD_CYCLES - HOLD_CYCLES) * c->cycle &&
@@ -134,11 +145,12 @@ static unsigned look_ahead(struct permissive *p)
 static bool feeds_nothing(const struct permissive *p)
 {
     const struct measurands *m = p->local;
-    const bool is_recent = m->since_onset < (FED_HOLD_CYCLES + 1) * m->config.cycle;
+    const bool is_recent =
+        p->windows.has_before && m->since_onset < (FED_HOLD_CYCLES + 1) * m->config.cycle;
     const unsigned sagging = PHASES_ABC & ~m->energised;
     const unsigned watched = sagging ? sagging : PHASES_ABC | PHASE_N;
     const bool is_weak =
-        !(grown(p, WEAK_PU * m->config.rated_a) & watched) || (sagging && p->windows.flows_in);
+        !(grown(p, WEAK_PU * m->config.rated_a) & watched) || (sagging && p->windows.is_weak);
     /* A phase that a fault has just robbed of its load looks like an open pole. */
     const struct line_state *line = &m->latches.line;
     const bool was_open = line->tripped || (float)(m->number - line->entered_at) > m->since_onset;
@@ -149,17 +161,25 @@ static bool feeds_nothing(const struct permissive *p)
 static void follow_disturbance(struct windows *w, const struct measurands *m)
 {
     if (m->since_onset == 0) {
+        const bool was_sound =
+            !measurands_carry_a_fault(m) && !(PHASES_ABC & ~m->energised & ~m->open);
+        w->has_before = measurands_are_ready(m) && was_sound;
         w->before_a = m->current_a;
         w->before_i = m->current;
         w->before_v = m->voltage;
-        w->flows_in = false;
-    } else if (m->since_onset == roundf(2 * m->period)) {
-        const struct phasor drop = phasor_times(phasor_pairs(phasor_sub(m->current, w->before_i)),
-                                                CMPLXF(m->config.z1.r_ohm, m->config.z1.x_ohm));
+        w->was_firm = w->feeds = w->is_weak = false;
+        w->phases = w->forward_left ? w->phases : 0;
+    } else if (phasors_have_settled(m) && w->has_before) {
+        const struct local_config *c = &m->config;
+        const struct phasor change_i = phasor_pairs(phasor_sub(m->current, w->before_i));
         const struct phasor change_v = phasor_pairs(phasor_sub(m->voltage, w->before_v));
+        const struct phasor drop = phasor_times(change_i, CMPLXF(c->z1.r_ohm, c->z1.x_ohm));
         const int busy = least_of_three(-phasor_size(change_v));
-        w->flows_in = phasor_size(drop)[busy] < WEAK_DROP * phasor_size(change_v)[busy] &&
-                      phasor_dot(change_v, drop)[busy] < 0;
+        const float fall_v = phasor_size(change_v)[busy];
+        const float least_a = WEAK_PU * c->rated_a + CHARGING_MARGIN * c->shunt_siemens * fall_v;
+        const bool flows_in = phasor_dot(change_v, drop)[busy] < 0;
+        w->feeds = flows_in && phasor_size(change_i)[busy] > least_a;
+        w->is_weak = flows_in && phasor_size(drop)[busy] < WEAK_DROP * fall_v;
     }
 }
 

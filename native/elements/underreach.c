@@ -12,6 +12,9 @@
 static const float RESTRAINT = 1.01f, FLOOR = 0.03f, MARGIN = 0.055f;
 /* On a line of more than so many radians, each further one adds this much. */
 static const float SHORT_RADIANS = 0.25f, RINGING_MARGIN = 0.6f;
+/* Of the voltage's peak so far. Its wave still rings as it passes zero, unseen by a capacitive VT.
+ */
+static const float RINGING_SHARE = 0.4f;
 /* The most that the measured voltage counts for. Capacitive VTs and weak sources overshoot. */
 static const float VOLTAGE_SHARE = 0.78f;
 static const float GROUND_DOUBT =
@@ -42,6 +45,7 @@ struct at_reach {
 struct comparison {
     quad before, peak, carried, capacitor_v;
     quad driven, driving; /* the operating voltage and the old one, summed while the current grew */
+    quad dropped;         /* and the drop alone */
     quad_mask has_gain;
     quad beyond_gain_v,
         beyond_share_v[POINTS]; /* what has been cut off, and is yet to be counted */
@@ -125,6 +129,8 @@ static quad credible_v(struct comparison *k, const struct at_reach *x, quad oper
 {
     k->has_gain |= is_shrinking | (k->driving > enough_v);
     k->driven += quad_pick(is_shrinking, quad_of(0), operate_v);
+    k->dropped += quad_pick(is_shrinking, quad_of(0),
+                            quad_pick(x->before_v > 0, x->to[REACH].drop_v, -x->to[REACH].drop_v));
     k->driving += quad_pick(is_shrinking, quad_of(0), quad_abs(x->before_v));
     const quad limit_v = GAIN_ALLOWANCE * largest_v * k->driven / (k->driving + 1);
     return levelled(operate_v, quad_pick(k->has_gain, limit_v, quad_of(INFINITY)),
@@ -146,7 +152,8 @@ static void integrate(struct comparison *k, const struct at_reach *x, const stru
 {
     const quad sign = quad_pick(x->before_v > 0, quad_of(1), quad_of(-1));
     const quad largest_v = largest_change_v(k, x);
-    const quad restraint_v = RESTRAINT * largest_v + FLOOR * rated_v + capacitor_v(k, x, sign, c);
+    const quad restraint_v = RESTRAINT * quad_max(largest_v, RINGING_SHARE * k->peak) +
+                             FLOOR * rated_v + capacitor_v(k, x, sign, c);
     const float radians = 2 * (float)M_PI / c->cycle;
     for (int n = 0; n < POINTS; n++) {
         quad operate_v =
@@ -160,10 +167,12 @@ static void integrate(struct comparison *k, const struct at_reach *x, const stru
     }
 }
 
+/* Behind a weak source the current only rings, so its drop has no mean to make up the rest. */
 static quad_mask has_passed(const struct comparison *k, float margin)
 {
     return (k->excess[REACH] > margin) & (k->excess[LINE_END] > margin) &
-           (k->excess[AFTER_FRONT] > AFTER_FRONT_MARGIN);
+           (k->excess[AFTER_FRONT] > AFTER_FRONT_MARGIN) &
+           (k->dropped > (1 - VOLTAGE_SHARE) * k->driving);
 }
 
 /* As the loops stood this many samples ago. */

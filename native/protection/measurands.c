@@ -284,3 +284,12 @@ void measurands_update(struct measurands *m, const struct despike_row *row, int6
     m->voltage_sound = m->voltage_age >= fminf(m->age, PHASOR_CYCLES * m->config.cycle + 2) &&
                        !potential_is_lost(&m->latches.potential) && !m->frequency.wrong_hz;
 }
+
+bool measurands_carry_a_fault(const struct measurands *m)
+{
+    static const float UNBALANCE = 0.1f, UNBALANCE_PU = 0.05f; /* of load and of rated current */
+    const float highest_a = quad_top(m->current_a)[0], rated_a = m->config.rated_a;
+    const float negative_a = phasor_size(negative_sequence(m, m->current))[0];
+    return highest_a > FAULT_CURRENT_PU * rated_a ||
+           (!m->open && negative_a > UNBALANCE * highest_a + UNBALANCE_PU * rated_a);
+}

@@ -120,6 +120,9 @@ static inline struct phasor negative_sequence(const struct measurands *m, struct
                            measurands_turn_wrongly(m) ? m->config.rotation : -m->config.rotation);
 }
 
+/* A disturbance that follows is most likely its clearing, with whatever its CTs have made of it. */
+bool measurands_carry_a_fault(const struct measurands *measurands);
+
 /* If one of the two CTs saturates then, their sum may point any way. */
 static inline bool measurands_see_through_fault(const struct measurands *m)
 {

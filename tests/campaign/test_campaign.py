@@ -4,7 +4,7 @@ import pytest
 
 from ied.campaign.cases import Plan
 from ied.campaign.results import Results, figures, shortfalls
-from ied.campaign.runner import select
+from ied.campaign.runner import run_cases, select
 from ied.campaign.verdicts import by_direction
 from ied.testset import example
 from tests.support.campaigns import results_of
@@ -133,3 +133,20 @@ def test_a_slice_of_each_shipped_campaign_holds(path):
     assert {len(rows) for rows in results.variants.values()} == {len(numbers)}
     # A mean needs the whole campaign; a count of failures does not.
     assert [text for text in shortfalls(results) if "mean_ms" not in text] == []
+
+
+@pytest.mark.parametrize(
+    ("campaign", "seed", "variant", "number"),
+    [
+        pytest.param("plant", 21, "every*", 4224, id="a saturated CT invents a residual"),
+        pytest.param("plant", 21, "every*", 4546, id="a gap hides a fault behind the echo"),
+        pytest.param("plant", 21, "every*", 4604, id="a hidden fault is cleared"),
+        pytest.param("plant", 21, "every*", 4988, id="a wave rings past the voltage's zero"),
+        pytest.param("reach", 7, "TD21", 3153, id="a weak source only rings"),
+        pytest.param("pott", 7, "1 ms*", 3804, id="ringing keeps TD32 from being firm"),
+    ],
+)
+def test_rare_cases(campaign, seed, variant, number):
+    plan = Plan(CONFIG / "campaigns" / f"{campaign}.toml", seed)
+    plan.only(variant)
+    assert [row["outcome"] for rows in run_cases(plan, [number]) for row in rows] == ["ok"]

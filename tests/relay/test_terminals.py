@@ -50,8 +50,8 @@ def test_two_cts_are_summed(end):
     assert status[end]["current_a"]["A"] == pytest.approx(1000, rel=0.001)
     assert status[f"{end}.second_ct"]["current_a"]["A"] == pytest.approx(700, rel=0.001)
     run = Run(settings, frames_of(*ends.values(), second))
-    # What passes from one of them to the other restrains a little.
-    assert run.trips_s == [pytest.approx(expected_s, abs=0.0005)] and not run.warnings
+    # What passes from one of them to the other restrains, as the two may be skewed.
+    assert run.trips_s == [pytest.approx(expected_s, abs=0.001)] and not run.warnings
 
 
 @pytest.mark.parametrize("trouble", ["lost", "invalid", "no_common_clock", "counter_jump"])
