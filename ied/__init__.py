@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from ied.playback.waves import read
     from ied.relay.correlation import bwmc
     from ied.relay.replay import replay, signals
-    from ied.rig.offline import run_rig
+    from ied.rig.script import run_rig
     from ied.settings.relay import load_settings
     from ied.simulator.files import simulate
 
@@ -35,7 +35,7 @@ _HOMES = {
     "load_settings": "ied.settings.relay",
     "read": "ied.playback.waves",
     "replay": "ied.relay.replay",
-    "run_rig": "ied.rig.offline",
+    "run_rig": "ied.rig.script",
     "signals": "ied.relay.replay",
     "simulate": "ied.simulator.files",
 }

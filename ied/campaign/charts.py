@@ -16,6 +16,7 @@ _FAILURE_COLOURS = {
     "missed_trip": "tab:orange",
     "wrong_phases": "tab:purple",
     "wrong_type": "tab:blue",
+    "wrong_sequence": "tab:brown",
     "refused": "tab:grey",
     "blocked": "tab:olive",
 }

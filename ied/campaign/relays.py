@@ -51,7 +51,7 @@ def run_relay(settings: Settings, waveforms: Waveforms) -> list[Event]:
     return list(Session(SampledLine(settings, waveforms)).decisions())
 
 
-def _paired(settings: Settings, name: str, other: str) -> Settings:
+def paired(settings: Settings, name: str, other: str) -> Settings:
     tables: dict[str, Any] = {"ied": settings.ied.model_copy(update={"name": name})}
     if settings.line and name == PAIR[1]:
         other_end = {"local": "remote", "remote": "local"}[settings.line.series_capacitor_at]
@@ -67,7 +67,7 @@ def run_pair(settings: Settings, waveforms: Waveforms, delay_ms: float) -> list[
     views = waveforms, Waveforms.of_rows(waveforms.rate_hz, np.roll(waveforms.values, 6, axis=1))
     run = Replay(
         [
-            engine_for(SampledLine(_paired(settings, *names), view))
+            engine_for(SampledLine(paired(settings, *names), view))
             for names, view in zip(permutations(PAIR), views, strict=True)
         ]
     )
@@ -81,7 +81,7 @@ def _run_pair_on_bus(line: FramedLine, delay_ms: float) -> list[Event]:
     right = left.model_copy(update={"local": left.remote, "remote": left.local})
     run = Replay(
         [
-            engine_for(FramedLine(_paired(settings, *names), frames, line.start_utc_ns))
+            engine_for(FramedLine(paired(settings, *names), frames, line.start_utc_ns))
             for names, settings in zip(permutations(PAIR), (left, right), strict=True)
         ],
         line.start_utc_ns,

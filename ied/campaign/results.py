@@ -15,8 +15,18 @@ from ied.settings.campaign import Campaign, Requirement
 from ied.statistics import spread
 
 ALL = "all"
-NO_FAILURES = Requirement(false_trips=0, missed_trips=0, wrong_phases=0, wrong_types=0, refused=0)
-OUTCOMES = (*RIGHT, "false_trip", "missed_trip", "wrong_phases", "wrong_type", "refused")
+NO_FAILURES = Requirement(
+    false_trips=0, missed_trips=0, wrong_phases=0, wrong_types=0, wrong_sequences=0, refused=0
+)
+OUTCOMES = (
+    *RIGHT,
+    "false_trip",
+    "missed_trip",
+    "wrong_phases",
+    "wrong_type",
+    "refused",
+    "wrong_sequence",
+)
 
 Rows = NDArray[np.void]
 _NUMBERS = (
@@ -91,6 +101,7 @@ def figures(rows: Rows) -> dict[str, Any]:
         "missed_trips": outcomes["missed_trip"],
         "wrong_phases": outcomes["wrong_phases"],
         "wrong_types": outcomes["wrong_type"],
+        "wrong_sequences": outcomes["wrong_sequence"],
         "refused": outcomes["refused"],
         "blocked": outcomes["blocked"],
         "mean_error_percent": errors.get("mean"),

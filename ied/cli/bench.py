@@ -16,6 +16,7 @@ class Part(StrEnum):
     KERNEL = "kernel"
     SAMPLE = "sample"
     REPLAY = "replay"
+    SIMULATOR = "simulator"
     START = "start"
     LINES = "lines"
     LATENCY = "latency"
@@ -26,6 +27,7 @@ _TITLES = {
     Part.KERNEL: "The published BWMC alone, its speed-up, and a whole sample with everything on",
     Part.SAMPLE: "One sample at 3840 Hz, from both ends' frames to the decision",
     Part.REPLAY: "Replay of a capture, with everything on",
+    Part.SIMULATOR: "A rig's cost for one sample at 4800 Hz: three lines on towers, and two ends",
     Part.START: "The daemon with one line",
     Part.LINES: "Lines at 4800 Hz on one core, with a fault on the last",
     Part.LATENCY: "From the deciding SV frame to the GOOSE frame, by kernel time stamps on a veth",
@@ -37,6 +39,13 @@ def _offline(part: Part, directory: Path) -> Rows:
 
     if part == Part.REPLAY:
         return [{"times_real_time": replay_speed(directory)}]
+    if part == Part.SIMULATOR:
+        from ied.bench.simulator import costs_us
+
+        return [
+            {"work": name, "us": us, "share_of_a_core": round(us * 4800e-6, 2)}
+            for name, us in costs_us().items()
+        ]
     if part == Part.SAMPLE:
         costs = sample_costs_ns(directory)
         return [

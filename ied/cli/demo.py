@@ -1,9 +1,34 @@
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ied.cli.common import AsJson, emit, say
 from ied.cli.inject import show_outcome
+
+if TYPE_CHECKING:
+    from ied.rig.demo import Loop
+
+
+def _show_loop(loop: "Loop", as_json: bool) -> bool:
+    story, title = loop.story, "An arc on the line, with a relay and a breaker at each end"
+    passed, late_ms = None not in story.values(), loop.events[-1].get("late_ms")
+    if as_json:
+        for event in loop.events:
+            if event["event"] in ("breaker", "reclose"):
+                emit(event["event"], **{k: v for k, v in event.items() if k != "event"})
+        emit(
+            "closed_loop",
+            "info" if passed else "error",
+            input=title,
+            passed=passed,
+            late_ms=late_ms,
+        )
+        return passed
+    late = f" (this host sent frames up to {late_ms} ms late)" if late_ms else ""
+    say(f"{'ok' if passed else 'FAIL'}  {title}:{late}")
+    for words, time_ms in story.items():
+        say(f"    {'  never' if time_ms is None else f'{time_ms:4.0f} ms'}  {words}")
+    return passed
 
 
 def command(
@@ -22,7 +47,7 @@ def command(
         raise typer.Exit(status)
     else:
         how = "offline, since this system forbids network namespaces: the same engine, no link"
-    from ied.testset.demo import play
+    from ied.rig.demo import Loop, play
 
     if as_json:
         emit("demo", live=live, message=how)
@@ -31,7 +56,11 @@ def command(
         say(f"Running {how}")
         say()
     failed = False
-    for outcome, trip in play(live):
+    for result in play(live):
+        if isinstance(result, Loop):
+            failed |= not _show_loop(result, as_json)
+            continue
+        outcome, trip = result
         show_outcome(outcome, as_json)
         failed |= bool(outcome.failure)
         if trip and as_json:

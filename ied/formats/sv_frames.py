@@ -18,7 +18,7 @@ INVALID, QUESTIONABLE, OUT_OF_RANGE, TEST, DERIVED = 0x1, 0x3, 0x8, 0x800, 0x200
 USUAL_ASDUS = {12_800: 8, 14_400: 6, 15_360: 8}  # a frame's samples; 1 at any other rate
 _PAYLOAD_MAX = 1500
 _SYNCH_AT = 8  # from the tag of confRev
-_SOURCE = bytes.fromhex("020000000001")  # locally administered
+SOURCE_MAC = bytes.fromhex("020000000001")  # locally administered
 
 EachSample = int | NDArray[np.int64]  # or one for all
 
@@ -72,10 +72,10 @@ def streams_for(settings: Settings, waveforms: Waveforms) -> list[SvStream]:
             if not positions or any(positions in (e.sv_currents, e.sv_voltages) for e in earlier):
                 continue
             counts = primary / scale
-            _put(stream.channels, positions, counts, end.sv_encoding)
+            put_channels(stream.channels, positions, counts, end.sv_encoding)
             # 9-2LE follows the three phases with their sum.
             if (neutral := positions[2] + 1) not in used and neutral <= width:
-                _put(
+                put_channels(
                     stream.channels, (neutral,), counts.sum(axis=1, keepdims=True), end.sv_encoding
                 )
                 stream.channels[:, neutral - 1, 1] |= DERIVED
@@ -87,7 +87,7 @@ def _usual_sv_id(table: str) -> str:
     return f"MU_{SUFFIXES[table.partition('.')[0]] or 'L'}"
 
 
-def _put(
+def put_channels(
     channels: NDArray[np.int64],
     positions: Sequence[int],
     counts: NDArray[np.float64],
@@ -126,7 +126,7 @@ def encode(stream: SvStream, first: int, modulus: int, asdus: int) -> NDArray[np
     words = (0x8100, 4 << 13 | stream.vlan_id, 0x88BA, stream.appid, 8 + len(apdu))
     template = (
         mac_bytes(stream.mac)
-        + _SOURCE
+        + SOURCE_MAC
         + b"".join(word.to_bytes(2) for word in (*words, 0x8000 * stream.simulated, 0))
         + apdu
     )

@@ -63,7 +63,8 @@ def _why_tripped(source: Source, trip: Happening) -> list[str]:
     if len(later := source.of("trip")[1:]):
         times = ", ".join(milliseconds(event.time_s) for event in later[:5])
         reasons.append(f"Further trips: {times}{', and more' * (len(later) > 5)}.")
-    return reasons or [f"By {', '.join(_named(source, name) for name in trip.elements)}."]
+    elements = ", ".join(_named(source, name) for name in trip.elements)
+    return reasons or [f"By {elements}." if elements else "Its GOOSE said so, but not why."]
 
 
 def _why_not(source: Source, fault: Disturbance | None) -> list[str]:
@@ -104,13 +105,15 @@ def judge(source: Source, fault: Disturbance | None, locations: list[Location]) 
         trip_s = trip.time_s or 0
         after = f"{milliseconds(max(trip_s - fault.onset_s, 0))} after it began" if fault else ""
         facts.append(("Trip", milliseconds(trip_s), after or clock(source, trip_s)))
-        facts.append(("Poles", trip.phases, f"by {', '.join(trip.elements)}"))
+        facts.append(("Poles", trip.phases, f"by {', '.join(trip.elements) or 'GOOSE'}"))
     if (found := best(locations)) and found.distance_km is not None and source.settings.line:
         doubt = f" ± {found.doubt_km:.0f}" * (found.doubt_km >= 1)
         share = f"of {source.settings.line.length_km:g} km, by {found.method}"
         facts.append(("Distance", f"{found.distance_km:.1f}{doubt} km", share))
     else:
         facts.append(("Distance", "unknown", locations[0].note))
+    for run in source.of("rig_finished"):
+        facts.append(("Real time", "missed" if run.message else "held", run.message))
     if trip:
         return Verdict("Tripped", True, _why_tripped(source, trip), facts)
     if not source.elements:

@@ -5,84 +5,59 @@ import math
 import numpy as np
 
 from ied.bus.wire import GooseFrame
-from ied.events import Event, make_event
-from ied.formats.model import goose_members
 from ied.formats.waveforms import Floats
+from ied.rig.commands import CLOSE, Signal
 from ied.rig.wiring import Bay
-from ied.settings.bus import POLE_INPUTS
-from ied.simulator.transient import Transient
-
-_TRIPS = "PTRC1.Tr", "RBRF1.OpIn"
-_CLOSE = "RREC1.OpCls"
-_POLES = {"A": "phsA", "B": "phsB", "C": "phsC"}
+from ied.simulator.transient import PoleMove, Transient
 
 
 class Switchgear:
-    def __init__(self, bay: Bay, plant: Transient, start_ns: int) -> None:
-        self._bay, self._plant, self._start_ns = bay, plant, start_ns
+    def __init__(self, bay: Bay, plant: Transient) -> None:
+        self.bay, self._plant = bay, plant
         self._place = bay.breaker.line, bay.breaker.bus
-        self._members = {m.reference: k for k, m in enumerate(goose_members(bay.settings), 1)}
-        if not {"PTRC1.Tr.general", *(f"PTRC1.Tr.{pole}" for pole in _POLES.values())} & set(
-            self._members
-        ):
-            raise bay.settings.refusal("goose.members", "the rig's breaker needs PTRC1.Tr")
-        self._closed = set(plant.closed_poles(*self._place))
+        self.closed = set(plant.closed_poles(*self._place))
+        self.commanded: frozenset[str] = frozenset()  # the poles that are tripped, and CLOSE
+        self._given: dict[Signal, bool] = {}
         self._free = set("ABC") - set(bay.breaker.stuck_poles.upper())
-        self._tripping: set[str] = set()
-        self._was_closing = False
         self._closes_at_s = -math.inf
         self._moves_seen = 0
 
-    def _is_set(self, frame: GooseFrame, name: str, attribute: str) -> bool:
-        """A command that is invalid, or only a test, moves nothing."""
-        member, quality = (self._members.get(f"{name}.{part}") for part in (attribute, "q"))
-        is_good = not quality or not any(frame.members[quality - 1][1][1:])
-        return bool(member and is_good and frame.is_set(member))
-
-    def _commanded_open(self, frame: GooseFrame) -> set[str]:
-        has_poles = "PTRC1.Tr.phsA" in self._members
-        return {
-            pole
-            for pole, attribute in _POLES.items()
-            if any(
-                self._is_set(frame, name, attribute if has_poles else "general") for name in _TRIPS
-            )
-        }
+    @property
+    def unheard(self) -> set[str]:
+        """The control blocks from which nothing has come."""
+        return {signal.gocb_ref for signal in self.bay.commands if signal not in self._given}
 
     def _operate(self, closes: bool, poles: set[str], at_s: float) -> None:
         after_s = max(at_s - self._plant.step * self._plant.step_s, 0)
         self._plant.operate(*self._place, closes, "".join(sorted(poles)), after_s)
 
-    def obey(self, frame: GooseFrame, time_s: float) -> None:
-        """It acts on edges, so it cannot pump. A close that has begun ends before it opens."""
-        breaker, tripping = self._bay.breaker, self._commanded_open(frame)
+    def obey(self, frame: GooseFrame, time_s: float) -> bool:
+        """It acts on edges, so it cannot pump. Returns whether its commands have changed."""
+        breaker, commands, before = self.bay.breaker, self.bay.commands, self.commanded
+        for signal in commands:
+            if signal.gocb_ref.encode() == frame.gocb_ref:
+                self._given[signal] = signal.is_given(frame)
+        self.commanded = frozenset().union(*(commands[s] for s, on in self._given.items() if on))
+        # A close that has begun ends before it opens.
         opens_at_s = max(
             time_s + breaker.opening_ms / 1e3, self._closes_at_s + self._plant.step_s * 2
         )
-        self._operate(False, (tripping - self._tripping) & self._free, opens_at_s)
-        is_closing = self._is_set(frame, _CLOSE, "general")
-        if is_closing and not self._was_closing and not tripping:
+        self._operate(False, self._free & (self.commanded - before), opens_at_s)
+        if self.commanded == {CLOSE} and CLOSE not in before:
             self._closes_at_s = time_s + breaker.closing_ms / 1e3
             self._operate(True, self._free, self._closes_at_s)
-        self._tripping, self._was_closing = tripping, is_closing
+        return self.commanded != before
 
-    def follow(self, times_s: Floats) -> tuple[dict[str, Floats], list[Event]]:
-        """Each pole's position at these times, and an event for each move up to the last."""
-        positions = {pole: np.full(len(times_s), float(pole in self._closed)) for pole in "ABC"}
-        events = []
+    def follow(self, times_s: Floats) -> tuple[Floats, list[PoleMove]]:
+        """A row for each pole, 1 while it is closed; and its moves up to the last time."""
+        positions = np.repeat([[float(pole in self.closed)] for pole in "ABC"], len(times_s), 1)
+        moves = []
         for move in self._plant.moved[self._moves_seen :]:
             if move.time_s > times_s[-1]:
                 break
             self._moves_seen += 1
             if (move.line, move.bus) == self._place:
-                positions[move.pole][times_s >= move.time_s] = move.closes
-                self._closed ^= {move.pole}
-                state, utc_ns = (
-                    "closed" if move.closes else "open",
-                    self._start_ns + round(move.time_s * 1e9),
-                )
-                event = make_event("breaker", "info", utc_ns, relay=self._bay.name)
-                events.append(
-                    event | {"time_s": round(move.time_s, 9), "poles": move.pole, "state": state}
-                )
-        return dict(zip(POLE_INPUTS, positions.values(), strict=True)), events
+                positions["ABC".index(move.pole), times_s >= move.time_s] = move.closes
+                self.closed ^= {move.pole}
+                moves.append(move)
+        return positions, moves

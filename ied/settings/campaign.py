@@ -30,7 +30,9 @@ class Family(Table):
 
 class Variant(Table):
     name: Text
-    judge: Annotated[str, one_of("trip", "direction", "reach", "zone1", "type", "poles")] = "trip"
+    judge: Annotated[
+        str, one_of("trip", "direction", "reach", "zone1", "type", "poles", "sequence")
+    ] = "trip"
     phases: PhasesRule | None = None  # in place of each family's
     locate: Annotated[str, one_of(*LOCATORS)] | None = None
     pair_delay_ms: Annotated[float, between(0, 100)] | None = None
@@ -38,6 +40,7 @@ class Variant(Table):
     line_data: Flag = False
     voltages: Flag = True
     set: dict[str, Any] = Field(default_factory=dict)
+    far_set: dict[str, Any] = Field(default_factory=dict)  # for the far relay of a closed loop
 
 
 class Requirement(Table):
@@ -49,6 +52,7 @@ class Requirement(Table):
     missed_trips: Count | None = None
     wrong_phases: Count | None = None
     wrong_types: Count | None = None
+    wrong_sequences: Count | None = None
     refused: Count | None = None
     blocked: Count | None = None
     mean_error_percent: Annotated[float, between(0, 100)] | None = None

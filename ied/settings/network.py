@@ -9,12 +9,14 @@ from pydantic import Field, model_validator
 from ied.settings.fields import (
     Flag,
     KeyProblem,
+    Reference,
     Table,
     Text,
     between,
     items,
     matching,
     one_of,
+    whole,
 )
 
 FAULT_TYPES = ("AG", "BG", "CG", "AB", "BC", "CA", "ABG", "BCG", "CAG", "ABC")
@@ -257,6 +259,13 @@ Poles = Annotated[str, matching("(?i)[ABC]{1,3}", "some of the letters ABC")]
 Milliseconds = Annotated[float, between(1, 1000)]
 
 
+class Command(Table):
+    """A member of a relay's GOOSE, counted in plain values from 1."""
+
+    gocb_ref: Reference
+    member: Annotated[int, whole(1, 500)] = 1
+
+
 class Breaker(Timed):
     """It moves at a time, or as a relay tells it."""
 
@@ -268,6 +277,12 @@ class Breaker(Timed):
     opening_ms: Milliseconds = 35
     closing_ms: Milliseconds = 50
     stuck_poles: Annotated[str, matching("(?i)[ABC]{0,3}", "some of the letters ABC")] = ""
+    trip: Command | None = None
+    trip_a: Command | None = None
+    trip_b: Command | None = None
+    trip_c: Command | None = None
+    close: Command | None = None
+    bus_voltage: Annotated[str, one_of("a", "b", "c")] | None = None
 
     @model_validator(mode="after")
     def _one_time(self) -> Self:
@@ -275,7 +290,17 @@ class Breaker(Timed):
         if self.action:
             exactly_one(self, "time_s", "after_s")
         others = (
-            ("opening_ms", "closing_ms", "stuck_poles")
+            (
+                "opening_ms",
+                "closing_ms",
+                "stuck_poles",
+                "trip",
+                "trip_a",
+                "trip_b",
+                "trip_c",
+                "close",
+                "bus_voltage",
+            )
             if self.action
             else ("time_s", "after_s", "poles")
         )

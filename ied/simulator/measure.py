@@ -10,7 +10,7 @@ from ied.errors import InputError
 from ied.formats.waveforms import Floats, Waveforms
 from ied.settings.scenario import Scenario
 from ied.simulator.instruments import Instruments, instruments_of
-from ied.simulator.noise import disturb
+from ied.simulator.noise import Noise, disturb
 from ied.simulator.sampling import Sampler, converted, reach_s
 from ied.simulator.transient import Transient
 
@@ -90,16 +90,23 @@ def simulated(scenario: Scenario, rate_hz: float | None = None, lead_in_s: float
 class Stepped:
     """A scenario that runs as far as it is asked to, so that `plant.operate` can come in between.
 
-    It has no noise, and no CT whose knee depends on what is yet to happen.
+    It has no wild samples, and no CT whose knee depends on what is yet to happen.
     """
 
-    def __init__(self, scenario: Scenario, buses: Sequence[tuple[str, int]] = ()) -> None:
+    def __init__(
+        self, scenario: Scenario, buses: Sequence[tuple[str, int]] = (), lead_in_s: float = 0
+    ) -> None:
         if _needs_peaks(scenario):
             raise InputError("knee_pu is a share of the whole run's peak; give knee_v here")
-        self.plant = _started(scenario, 0, scenario.sample_rate_hz, buses)
+        self.plant = _started(scenario, lead_in_s, rate_hz := scenario.sample_rate_hz, buses)
         self._scenario, self._instruments = scenario, Instruments(scenario, self.plant, {})
-        self._sampler = Sampler(scenario, self.plant, scenario.sample_rate_hz, 0)
+        self._sampler = Sampler(scenario, self.plant, rate_hz, -int(lead_in_s * rate_hz))
+        self._noise = Noise(scenario, round(rate_hz / scenario.frequency_hz))
         self._bus_steps = np.zeros((len(buses), 0))  # the newest of them
+
+    @property
+    def next(self) -> int:
+        return self._sampler.next
 
     def samples(self, count: int) -> Waveforms:
         sampler, first = self._sampler, self._sampler.next
@@ -108,7 +115,8 @@ class Stepped:
             kept = self._bus_steps[:, -round(_BUS_PAST_S / self.plant.step_s) :]
             self._bus_steps = np.hstack([kept, block[width:]])
             sampler.feed(self._instruments(block[:width]))
-        return converted(self._scenario, sampler.take(first + count), sampler.rate_hz, first)
+        self._noise.add_to(values := sampler.take(first + count))
+        return converted(self._scenario, values, sampler.rate_hz, first)
 
     def bus_voltages(self, times_s: Floats) -> list[Floats]:
         """For the newest samples, through ideal VTs and the anti-alias filter's delay."""

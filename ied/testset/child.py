@@ -29,7 +29,11 @@ def start_child(arguments: Sequence[str], wrapper: Sequence[str] = ()) -> "subpr
 
 class RelayProcess:
     def __init__(
-        self, settings: Sequence[Path], overrides: Sequence[str] = (), wrapper: Sequence[str] = ()
+        self,
+        settings: Sequence[Path],
+        overrides: Sequence[str] = (),
+        wrapper: Sequence[str] = (),
+        wait: bool = True,
     ) -> None:
         self.events: list[Event] = []
         self._changed = threading.Condition()
@@ -39,7 +43,8 @@ class RelayProcess:
         self._reader = threading.Thread(target=self._read, daemon=True)
         self._reader.start()
         try:
-            self.wait_for("ready")
+            if wait:
+                self.wait_for("ready")
         except BaseException:
             self.stop()
             raise
@@ -52,6 +57,12 @@ class RelayProcess:
         with self._changed:
             self._ended = True
             self._changed.notify_all()
+
+    def take_events(self) -> list[Event]:
+        """Forgets them, so that a long run needs no more memory than a short one."""
+        with self._changed:
+            taken, self.events = self.events, []
+        return taken
 
     def named(self, name: str, since: int = 0) -> list[Event]:
         return [event for event in self.events[since:] if event["event"] == name]

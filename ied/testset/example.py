@@ -21,7 +21,7 @@ CONDUCTORS = {
 LENGTH_KM = 87
 
 
-def scenario(*faults: dict[str, Any], duration_s: float = 0.15) -> Scenario:
+def scenario(*faults: dict[str, Any], duration_s: float = 0.15, **tables: Any) -> Scenario:
     """The protected line is "L-R". "R-X" goes on from its far end."""
     document = {
         "frequency_hz": 60,
@@ -44,7 +44,7 @@ def scenario(*faults: dict[str, Any], duration_s: float = 0.15) -> Scenario:
         ],
         "fault": list(faults),
     }
-    return check(Scenario, document, "the built-in scenario")
+    return check(Scenario, document | tables, "the built-in scenario")
 
 
 def write_settings(path: Path, name: str = "LINE1", rate_hz: int = 3840, **tables: Any) -> Settings:

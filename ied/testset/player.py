@@ -38,6 +38,7 @@ class Player:
         self._queued = 0
         self._goose_buffer = ffi.new("struct timed_frame[]", 64)
         self._mark_buffer = ffi.new("struct sent_mark[]", 256)
+        self._stall_buffer = ffi.new("struct sent_mark[]", 64)
         with ExitStack() as stack:
 
             def port(name: str, wanted: Wanted | None = None) -> CData:
@@ -84,6 +85,13 @@ class Player:
             raise RunError(
                 f"{status.errors} frames could not be sent on {self.interface}: {reason}"
             )
+
+    def stalls(self) -> list[tuple[int, int]]:
+        """When a late frame was due, and when it left, for each stall since the last call."""
+        return [
+            (m.due_ns, m.sent_ns)
+            for m in drain(lib.player_stalls, self._handle, self._stall_buffer)
+        ]
 
     @property
     def late_frames(self) -> int:

@@ -22,7 +22,8 @@ struct queued_frame {
 
 struct player {
     struct port *out, *tap, *listener;
-    struct queue *frames, *marks, *goose;
+    struct queue *frames, *marks, *stalls, *goose;
+    int64_t told_late_ns; /* of the stall that is going on */
     struct worker *worker;
     int64_t utc_ahead_ns; /* fixed at the start, so that a clock step cannot bunch the frames */
     _Atomic uint64_t sent, errors, late;
@@ -59,6 +60,19 @@ static int64_t stamp_of(struct port *tap, const struct timed_frame *sent, int64_
     return stamp_ns;
 }
 
+/* A stall is told of at its first frame, and again whenever it has grown by a millisecond. */
+static void note_lateness(struct player *p, struct sent_mark frame)
+{
+    const int64_t late_ns = frame.sent_ns - frame.due_ns;
+    p->late += late_ns > MS;
+    struct sent_mark *stall = late_ns > p->told_late_ns + MS ? queue_reserve(p->stalls, 0) : NULL;
+    if (stall) {
+        *stall = frame;
+        queue_commit(p->stalls);
+    }
+    p->told_late_ns = stall ? late_ns : late_ns > MS ? p->told_late_ns : 0;
+}
+
 /* Sends what is due with one call. A marked frame ends the batch, so that its stamp is found. */
 static void send_due(struct player *p, int64_t now_utc_ns)
 {
@@ -70,8 +84,7 @@ static void send_due(struct player *p, int64_t now_utc_ns)
            next->frame.time_ns <= now_utc_ns) {
         batch[count++] = (struct span){next->frame.data, next->frame.size};
         marked = next->marked ? &next->frame : NULL;
-        if (now_utc_ns - next->frame.time_ns > MS)
-            p->late++;
+        note_lateness(p, (struct sent_mark){next->frame.time_ns, now_utc_ns});
     }
     const int64_t before_ns = clock_ns(CLOCK_REALTIME);
     const size_t failed = port_send_batch(p->out, batch, count);
@@ -121,6 +134,7 @@ struct player *player_create(struct port *out, struct port *tap, struct port *li
     p->utc_ahead_ns = clock_ns(CLOCK_REALTIME) - clock_ns(CLOCK_MONOTONIC);
     if ((p->frames = queue_create(capacity, sizeof(struct queued_frame))) &&
         (p->marks = queue_create(MARK_CAPACITY, sizeof(struct sent_mark))) &&
+        (p->stalls = queue_create(MARK_CAPACITY, sizeof(struct sent_mark))) &&
         (p->goose = queue_create(GOOSE_CAPACITY, sizeof(struct timed_frame))) &&
         (p->worker = worker_create("ied-player", run, p)))
         return p;
@@ -135,6 +149,7 @@ void player_destroy(struct player *p)
     worker_destroy(p->worker);
     free(p->frames);
     free(p->marks);
+    free(p->stalls);
     free(p->goose);
     free(p);
 }
@@ -154,6 +169,11 @@ void player_queue(struct player *p, struct frame_batch *batch, const uint8_t *ma
 size_t player_marks(struct player *p, struct sent_mark *marks, size_t limit)
 {
     return queue_drain(p->marks, marks, limit);
+}
+
+size_t player_stalls(struct player *p, struct sent_mark *marks, size_t limit)
+{
+    return queue_drain(p->stalls, marks, limit);
 }
 
 size_t player_goose(struct player *p, struct timed_frame *frames, size_t limit)

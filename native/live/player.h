@@ -31,5 +31,6 @@ void player_destroy(struct player *player);
 void player_queue(struct player *player, struct frame_batch *batch, const uint8_t *marks);
 
 size_t player_marks(struct player *player, struct sent_mark *marks, size_t limit);
+size_t player_stalls(struct player *player, struct sent_mark *marks, size_t limit);
 size_t player_goose(struct player *player, struct timed_frame *frames, size_t limit);
 struct player_status player_status(const struct player *player);

@@ -100,6 +100,24 @@ CMV = _stamped("CMV", "CMV", Attribute("cVal", "Struct", "MX", "dchg", "Vector",
 WYE = DataClass("WYE", "WYE", children=tuple((f"phs{phase}", CMV) for phase in "ABC"))
 _POLAR = _MAGNITUDE, _MAGNITUDE._replace(name="ang")
 CMV_POLAR = _stamped("CMVPolar", "CMV", Attribute("cVal", "Struct", "MX", "dchg", "Polar", _POLAR))
+POSITION = DataClass(
+    "DPCStatus",
+    "DPC",
+    (
+        *_stamped("", "", Attribute("stVal", "Dbpos", "ST", "dchg")).attributes,
+        Attribute("ctlModel", "Enum", "CF", "dchg", "CtlModelKind"),
+    ),
+)
+_SCALE = Attribute("scaleFactor", "FLOAT32"), Attribute("offset", "FLOAT32")
+SAV = DataClass(
+    "SAV",
+    "SAV",
+    (
+        Attribute("instMag", "Struct", "MX", "", "Counts", (Attribute("i", "INT32"),)),
+        Attribute("q", "Quality", "MX", "qchg"),
+        Attribute("sVC", "Struct", "CF", "dchg", "ScaledValueConfig", _SCALE),
+    ),
+)
 ORG = DataClass("ORG", "ORG", (Attribute("setSrcRef", "ObjRef", "SP", "dchg"),))
 DPL = DataClass("DPL", "DPL", _texts("vendor", "model"))
 LPL = DataClass(
