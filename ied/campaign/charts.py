@@ -79,7 +79,10 @@ def _coverage(path: Path, variants: dict[str, Rows]) -> None:
 
 
 def _is_swept(rows: Rows) -> bool:
-    return all(1 < len(np.unique(column(rows, key))) <= _STEPS_MAX for key in ("sir", "at_pu"))
+    """Every place with every source, as no short run of drawn cases has."""
+    counts = [len(np.unique(column(rows, key))) for key in ("sir", "at_pu")]
+    is_grid = len(np.unique(rows[["sir", "at_pu"]])) == math.prod(counts)
+    return is_grid and all(1 < count <= _STEPS_MAX for count in counts)
 
 
 def _by_source(path: Path, results: Results) -> None:

@@ -59,7 +59,9 @@ def _problems(
     if not has_gone and _shots(settings) and not _of(own, "reclose", state="locked_out"):
         yield "did not lock out"
     has_failed = bool(set(breaker.stuck_poles.upper()) & set(faults[0].phases))
-    if has_failed != bool(_of(own, "operate", element="50BF")):
+    # With no path through the ground, the other poles' opening ends the current in a stuck one.
+    is_told_by_current = not has_failed or faults[0].type.endswith("G")
+    if is_told_by_current and has_failed != bool(_of(own, "operate", element="50BF")):
         yield "missed its breaker's failure" if has_failed else "took a sound breaker for failed"
 
 

@@ -11,7 +11,7 @@ static const float SECTOR_COSINE = 0.17f;  /* 80 degrees to each side */
 static const float RESTRAINT = 0.1f;       /* of the largest phase current: CT errors, asymmetry */
 static const float CHARGING_MARGIN = 1.5f; /* the line's own capacitance looks like a fault ahead */
 static const float REVERSE_SHARE = 0.5f;   /* of the pickup; so it sees all that the far end does */
-static const float SECOND_HARMONIC = 0.2f; /* of the fundamental, above which it is inrush */
+static const float SECOND_HARMONIC = 0.2f; /* of the residual, above which it is inrush */
 static const float BEHIND_SHARE =
     0.5f; /* of the line, which is the least that a fault behind sees */
 static const float CONFIRM_CYCLES = 1.5f;
@@ -52,19 +52,19 @@ static void restart(void *self)
     ((struct directional_earth *)self)->forward_for = 0;
 }
 
-/* A Fourier filter on eight points of the smoothed residual. */
+/* A Fourier filter on eight points. The phases' second harmonics may cancel in the residual. */
 static bool is_inrush(const struct measurands *m)
 {
     enum { POINTS = 8 };
     static const float COSINE[POINTS] = {1, 0, -1, 0, 1, 0, -1, 0};
-    float re = 0, im = 0;
+    quad re = {0}, im = {0};
     for (int k = 0; k < POINTS; k++) {
-        const float x =
-            past_value(history_past(&m->history, m->period * (float)k / POINTS), SMOOTH_I)[3];
+        const quad x =
+            past_value(history_past(&m->history, m->period * (float)k / POINTS), SMOOTH_I);
         re += x * COSINE[k];
         im += x * COSINE[(k + 1) % POINTS];
     }
-    return hypotf(re, im) * 2 / POINTS > SECOND_HARMONIC * m->current_a[3];
+    return quad_bits(quad_hypot(re, im) * 2 / (float)POINTS > SECOND_HARMONIC * m->current_a[3]);
 }
 
 /* Under a fault's current a CT may saturate and invent a residual, but no residual voltage. */

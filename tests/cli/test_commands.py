@@ -19,6 +19,8 @@ def test_demo_trips_on_the_internal_fault_alone():
     result = ied_command("demo", "--json")
     assert json_lines(result, "demo")[0]["live"]
     assert verdicts(result) == [False, False, True]
+    [loop] = json_lines(result, "closed_loop")
+    assert loop["passed"] or loop["late_ms"] > 10
 
 
 @pytest.mark.live
@@ -28,6 +30,7 @@ def test_demo_runs_offline_where_namespaces_are_forbidden():
     result = subprocess.run(command, capture_output=True, text=True)
     assert "forbids" in json_lines(result, "demo")[0]["message"]
     assert verdicts(result) == [False, False, True]
+    assert [e["state"] for e in json_lines(result, "breaker")] == ["open"] * 2 + ["closed"] * 2
 
 
 def test_starter_settings_replay_the_capture_that_they_came_from(tmp_path):

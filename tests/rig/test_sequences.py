@@ -4,15 +4,14 @@ import subprocess
 import sys
 
 import comtrade
+import numpy as np
 import pytest
 
 import ied
+from ied.simulator.measure import Stepped
 from tests.support.files import CONFIG, ied_command, json_lines
-from tests.support.power import named
-
-SCENARIO = CONFIG / "scenarios/reclosing_500kv.toml"
-FILES = [CONFIG / f"rig/{name}.toml" for name in ("left", "right")]
-PERMANENT = "fault.1.transient=false"
+from tests.support.power import named, scenario
+from tests.support.rig import FILES, PERMANENT, SCENARIO, story, when
 
 
 def rig(*overrides, both=(), left=(), right=()):
@@ -20,27 +19,6 @@ def rig(*overrides, both=(), left=(), right=()):
         ied.load_settings(f, [*both, *own]) for f, own in zip(FILES, (left, right), strict=True)
     )
     return ied.run_rig(SCENARIO, *relays, overrides=overrides)
-
-
-def story(events, relay):
-    """Poles that open one after another are told as one."""
-    told = []
-    for event in named(events, None, relay=relay):
-        if event["event"] == "breaker":
-            poles = event["poles"]
-            if told[-1].startswith(event["state"]):
-                poles += told.pop().split()[1]
-            told.append(f"{event['state']} {''.join(sorted(poles))}")
-        elif event["event"] == "reclose":
-            told.append(event.get("cause", event["state"]))
-        elif event["event"] == "trip":
-            told = told[:-1] if told and told[-1].startswith("trip") else told
-            told.append(f"trip {event['phases']}")
-    return told
-
-
-def when(events, name, relay="LEFT", **fields):
-    return named(events, name, relay=relay, **fields)[0]["time_s"]
 
 
 def test_a_transient_fault():
@@ -60,6 +38,15 @@ def test_a_transient_fault():
     assert when(events, "breaker", state="closed") - told_s == pytest.approx(0.05, abs=0.001)
     assert [e["event"] for e in events if e["level"] != "info"] == ["trip"] * 2
     assert rig() == events
+
+
+def test_noise_has_its_level_in_blocks_of_any_size():
+    keys = {"fault": "[]", "duration_s": 0.2}
+    clean, noisy = (Stepped(scenario(**keys, **more)) for more in ({}, {"measurement__snr_db": 40}))
+    wave, with_noise = (
+        np.concatenate([s.samples(7)["IA"] for _ in range(100)]) for s in (clean, noisy)
+    )
+    assert np.std(with_noise - wave) / np.std(wave) == pytest.approx(0.01, rel=0.1)
 
 
 def test_a_permanent_fault():
@@ -170,7 +157,8 @@ def test_the_command_writes_a_record_that_replays_and_a_report(tmp_path):
         (["breaker.2.relay=FAR"], [], "no settings file has that ied.name"),
         (["breaker.2.bus=L"], [], "a breaker one relay"),
         (["breaker.1.time_s=1"], [], "time_s: does not go with `relay`"),
-        (["measurement.snr_db=40"], [], "measurement.snr_db: a rig does not have this"),
+        (["measurement.wild_samples=4"], [], "measurement.wild_samples: a rig does not have this"),
+        ([], ["local.second_ct.sv_id=X"], "local.second_ct: a rig's ends have one CT each"),
         ([], ["ied.frequency_hz=50"], "ied.frequency_hz: the scenario's is 60"),
     ],
 )

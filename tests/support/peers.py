@@ -4,6 +4,7 @@ import json
 import math
 import signal
 import sys
+import threading
 import time
 
 AMPERES, SHIFTS = (500, 400, 300), (0, -120, 120)
@@ -75,6 +76,41 @@ def open61850(interface):
         )
     publisher.start()
     time.sleep(60)
+
+
+def overcurrent_relay(interface):
+    """Trips three poles while phase A of MU_L is above 3 kA, and prints its breaker's GOOSE."""
+    import pyiec61850.pyiec61850 as c
+    from pyiec61850.goose import GooseSubscriber
+    from pyiec61850.sv import SVSubscriber
+
+    address = c.CommParameters()
+    address.appId, address.vlanPriority = 0x3001, 4
+    c.CommParameters_setDstAddress(address, 0x01, 0x0C, 0xCD, 0x01, 0x00, 0x33)
+    publisher = c.GoosePublisher_create(address, interface)
+    c.GoosePublisher_setGoCbRef(publisher, "OTHERLD0/LLN0$GO$gcb1")
+    c.GoosePublisher_setDataSetRef(publisher, "OTHERLD0/LLN0$ds1")
+    c.GoosePublisher_setConfRev(publisher, 1)
+    c.GoosePublisher_setTimeAllowedToLive(publisher, 2000)
+    values, trip = c.LinkedList_create(), c.MmsValue_newBoolean(False)
+    for value in c.MmsValue_newIntegerFromInt32(7), trip:
+        c.LinkedList_add(values, value)
+    heavy = threading.Event()
+    samples = SVSubscriber(interface)
+    samples.set_app_id(0x4000)
+    samples.set_listener(lambda m: m.sv_id == "MU_L" and abs(m.values[0]) > 3e6 and heavy.set())
+    samples.start()
+    positions = GooseSubscriber(interface, "RIGCB_L/LLN0$GO$gcbPos")
+    positions.set_listener(lambda m: print(json.dumps(m.values, default=str), flush=True))
+    positions.start()
+    print("ready", flush=True)
+    while not heavy.wait(0.2):
+        c.GoosePublisher_publish(publisher, values)
+    c.MmsValue_setBoolean(trip, True)
+    c.GoosePublisher_increaseStNum(publisher)
+    while True:
+        c.GoosePublisher_publish(publisher, values)
+        time.sleep(0.2)
 
 
 if __name__ == "__main__":
