@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 import matplotlib
 from matplotlib.figure import Figure
@@ -20,7 +21,7 @@ _STYLE = {
 
 
 @contextmanager
-def figure(path: Path, width: float = 9, height: float = 5) -> Iterator[Figure]:
+def figure(path: Path | BinaryIO, width: float = 9, height: float = 5) -> Iterator[Figure]:
     with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type, unused-ignore]
         result = Figure(figsize=(width, height), layout="constrained")
         yield result
@@ -29,5 +30,8 @@ def figure(path: Path, width: float = 9, height: float = 5) -> Iterator[Figure]:
             if axis.get_scale() == "log":
                 axis.set_major_formatter("{x:g}")
                 axis.set_minor_formatter("")
-        with file_errors(path, "write"):
-            result.savefig(path, dpi=110)
+        if isinstance(path, Path):
+            with file_errors(path, "write"):
+                result.savefig(path, dpi=110)
+        else:
+            result.savefig(path, format="svg")

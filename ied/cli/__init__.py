@@ -16,6 +16,7 @@ COMMANDS = (
     "replay",
     "inspect",
     "inject",
+    "commission",
     "simulate",
     "rig",
     "campaign",
@@ -24,6 +25,7 @@ COMMANDS = (
     "report",
     "scl",
     "ctl",
+    "panel",
     "doctor",
     "bench",
 )

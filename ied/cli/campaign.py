@@ -1,12 +1,11 @@
 import sys
 import time
-from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TypeVar
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ied.cli.common import AsJson, emit, say, table
+from ied.cli.common import AsJson, counted, emit, say, table
 from ied.errors import InputError, file_errors, printable
 
 if TYPE_CHECKING:
@@ -14,7 +13,6 @@ if TYPE_CHECKING:
     from ied.campaign.results import Results
     from ied.campaign.workers import Workers
 
-Item = TypeVar("Item")
 
 _FAILURES_SHOWN = 8
 _INTERRUPTED = 130
@@ -22,16 +20,6 @@ _INTERRUPTED = 130
 
 def _tell(text: str) -> None:
     print(printable(text), file=sys.stderr)
-
-
-def _counted(items: Iterable[Item], what: str, total: int) -> Iterable[Item]:
-    from rich.console import Console
-    from rich.progress import track
-
-    console = Console(stderr=True)
-    return track(
-        items, what, total, console=console, transient=True, disable=not sys.stderr.isatty()
-    )
 
 
 def _show_case(plan: "Plan", number: int, directory: Path, as_json: bool) -> bool:
@@ -62,7 +50,7 @@ def _search(
     from ied.campaign.search import search
 
     found = 0
-    for case, variant in filter(None, _counted(search(results, budget, workers), "Search", budget)):
+    for case, variant in filter(None, counted(search(results, budget, workers), "Search", budget)):
         found += 1
         path = directory / f"found{found}.toml"
         [(row, _, stem)] = rerun(case, (variant,), path, plots)
@@ -149,7 +137,7 @@ def command(
             if resumed := written.kept // variants:
                 _tell(f"Going on after {resumed} of {len(numbers)} cases")
             rest = run_cases(plan, numbers[resumed:], workers, near=bool(search))
-            for rows in _counted(rest, "Cases", len(numbers) - resumed):
+            for rows in counted(rest, "Cases", len(numbers) - resumed):
                 written.add(rows)
                 for row in rows:
                     results.add(row)

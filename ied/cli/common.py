@@ -1,13 +1,16 @@
 """Arguments and output that several commands share."""
 
 import json
+import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 import typer
 
 from ied.errors import printable
+
+Item = TypeVar("Item")
 
 SettingsPath = Annotated[Path, typer.Argument(metavar="SETTINGS", help="The relay's TOML file.")]
 Overrides = Annotated[
@@ -61,3 +64,14 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]], digits: int
         pads = [" " * (width - cell_len(text)) for text, width in zip(line, widths, strict=True)]
         cells = zip(line, pads, numeric, strict=True)
         print("  ".join(pad + text if right else text + pad for text, pad, right in cells).rstrip())
+
+
+def counted(items: Iterable[Item], what: str, total: int) -> Iterable[Item]:
+    """With a progress bar, on a terminal."""
+    from rich.console import Console
+    from rich.progress import track
+
+    console = Console(stderr=True)
+    return track(
+        items, what, total, console=console, transient=True, disable=not sys.stderr.isatty()
+    )

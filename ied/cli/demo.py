@@ -1,9 +1,13 @@
+import os
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ied.cli.common import AsJson, emit, say
 from ied.cli.inject import show_outcome
+from ied.cli.panel import FOLDER, WithPanel, beside_a_rig
+from ied.errors import InputError
 
 if TYPE_CHECKING:
     from ied.rig.demo import Loop
@@ -31,14 +35,31 @@ def _show_loop(loop: "Loop", as_json: bool) -> bool:
     return passed
 
 
+def _with_a_panel(is_inside: bool, as_json: bool) -> None:
+    from ied.rig import demo
+    from ied.rig.standing import keep_running
+
+    if not is_inside:
+        beside_a_rig(demo.ENDS, as_json)
+    folder = Path(os.environ[FOLDER])
+    for _ in keep_running(*demo.loop(folder), demo.SOURCE, folder):
+        pass  # the panel shows the events
+    raise typer.Exit
+
+
 def command(
     offline: Annotated[bool, typer.Option("--offline", help="Use no link at all.")] = False,
+    panel: WithPanel = False,
     as_json: AsJson = False,
 ) -> None:
     """Show a relay and a test set on a private virtual link. No set-up, no root."""
     from ied.testset import namespace
 
     live = namespace.is_inside()
+    if panel and offline:
+        raise InputError("--panel shows running daemons, so it does not go with --offline")
+    if panel:
+        _with_a_panel(live, as_json)
     if live:
         how = "`ied run` on one end of a private veth pair, a test set on the other"
     elif offline:

@@ -10,7 +10,9 @@ from ied.errors import spare_inputs
 
 def command(
     settings: SettingsPath,
-    input: Annotated[Path, typer.Argument(help="A pcap, a pcapng, a .cfg or a .cff.")],
+    input: Annotated[
+        Path, typer.Argument(help="A pcap, a pcapng, a .cfg, a .cff or phasor states.")
+    ],
     remote_input: RemoteInput = None,
     remote_offset_ms: RemoteOffset = None,
     overrides: Overrides = None,
@@ -20,7 +22,7 @@ def command(
 ) -> None:
     """Run the same relay on a capture or on COMTRADE records, at full speed."""
     from ied.daemon.log import renderer
-    from ied.playback.files import open_line
+    from ied.playback.files import open_input
     from ied.relay.replay import replay_events
     from ied.settings.relay import load_settings
 
@@ -28,7 +30,7 @@ def command(
         spare_inputs(goose_out, settings, input, remote_input)
     loaded = load_settings(settings, overrides or ())
     render = renderer(sys.stdout.isatty())
-    line = open_line(loaded, input, remote_input, remote_offset_ms)
+    line = open_input(loaded, input, remote_input, remote_offset_ms)
     for event in replay_events(line, goose_out):
         print(render(event))
     sys.stdout.flush()

@@ -9,7 +9,7 @@ from ied.errors import InputError, file_errors
 
 def command(
     record: Annotated[
-        Path, typer.Argument(help="A .cfg or a .cff; with --settings, a capture too.")
+        Path, typer.Argument(help="A record or phasor states; with --settings, a capture too.")
     ],
     remote_record: RemoteInput = None,
     output: Annotated[

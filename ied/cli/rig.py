@@ -1,3 +1,4 @@
+import os
 import sys
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
@@ -7,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ied.cli.common import AsJson
+from ied.cli.panel import FOLDER, WithPanel, beside_a_rig
 from ied.errors import InputError, RunError, file_errors, spare_inputs
 from ied.events import Event, make_event
 
@@ -41,11 +43,14 @@ def _outside(scenario: "Scenario", source: Path, files: Iterable[Path]) -> list[
     return outside_bays(scenario, relays, source)
 
 
-def _on_a_private_link() -> None:
+def _on_a_private_link(watched: list[Path] | None, as_json: bool) -> None:
+    from ied.settings.relay import load_settings
     from ied.testset import namespace
 
     if namespace.is_inside():
         return
+    if watched:
+        beside_a_rig([load_settings(path).ied.name for path in watched], as_json)
     if (status := namespace.run_inside(sys.argv[1:])) is None:
         raise RunError("this system forbids network namespaces; use sudo, or leave out --live")
     raise typer.Exit(status)
@@ -69,6 +74,7 @@ def command(
     scl: Annotated[
         Path | None, typer.Option(help="Only write the rig's streams and breakers to this file.")
     ] = None,
+    panel: WithPanel = False,
     overrides: Annotated[
         list[str] | None,
         typer.Option("--set", metavar="KEY=VALUE", help="In the scenario. May be repeated."),
@@ -80,8 +86,10 @@ def command(
         raise InputError(f"{output}: the name must end in .cfg")
     if output and not output.parent.is_dir():
         raise InputError(f"{output}: there is no such folder")
+    if panel and (not live or interface or output or scl):
+        raise InputError("--panel needs --live, and does not go with --interface, --scl or -o")
     if live and not interface and not scl:
-        _on_a_private_link()
+        _on_a_private_link(settings if panel else None, as_json)
     from ied.daemon.log import renderer
     from ied.rig.live import LiveRig, start_relays
     from ied.rig.offline import OfflineRig
@@ -108,6 +116,13 @@ def command(
         with file_errors(scl, "write"):
             scl.write_bytes(rig_scl(loaded, _outside(loaded, scenario, files)))
         show(make_event("cid_saved", path=str(scl)))
+        return
+    if panel:
+        from ied.rig.standing import keep_running
+
+        relays = list(map(load_settings, files))
+        for event in keep_running(loaded, relays, scenario, Path(os.environ.get(FOLDER, ""))):
+            show(event)
         return
     rig: LiveRig | OfflineRig
     with ExitStack() as stack:

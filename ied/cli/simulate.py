@@ -7,7 +7,7 @@ from ied.cli.common import AsJson, emit, say, warn
 
 
 def command(
-    scenario: Annotated[Path, typer.Argument(help="The network and its faults, in TOML.")],
+    scenario: Annotated[Path, typer.Argument(help="A network and its faults, or phasor states.")],
     output: Annotated[Path, typer.Option("--output", "-o", help="A .cfg, or a .pcap of SV.")],
     overrides: Annotated[
         list[str] | None,

@@ -56,9 +56,11 @@ class Log:
         self._writing = False
         self._broken = False
         self.lost = self._reported = 0
+        self.observer: Callable[[Event], None] = lambda _: None
         threading.Thread(target=self._write_all, name="log", daemon=True).start()
 
     def emit(self, event: Event) -> None:
+        self.observer(event)
         line = self._render(event)
         with self._changed:
             self._queues[_LAST_TO_GO.get(event["event"], 1)].append((next(self._order), line))

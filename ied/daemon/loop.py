@@ -38,6 +38,13 @@ class Histogram:
 
 
 @dataclass(frozen=True)
+class Scope:
+    relay: int
+    stride: int
+    samples: bytes  # as in `struct scope`
+
+
+@dataclass(frozen=True)
 class Snapshot:
     relays: list[Event]
     outputs: list[Event]  # of each relay: its binary signals
@@ -45,6 +52,7 @@ class Snapshot:
     send_errno: int
     processing: Histogram
     response: Histogram
+    scope: Scope | None
 
 
 @dataclass(frozen=True)
@@ -83,6 +91,7 @@ class Loop:
         self.thread_id = int(lib.loop_thread_id(self._handle))
         self._stalls = ffi.new("struct stall[]", 16)
         self._status = ffi.new("struct loop_status *")
+        self._scope = ffi.new("struct loop_scope *")
         self._relays = ffi.new("struct engine_status[]", len(relays))
 
     @property
@@ -103,10 +112,11 @@ class Loop:
         raw = drain(lib.loop_stalls, self._handle, self._stalls)
         return [Stall(s.utc_ns, s.waited_ns, s.waiting, s.dropped) for s in raw]
 
-    def snapshot(self) -> Snapshot | None:
+    def snapshot(self, scoped: int | None = None) -> Snapshot | None:
         """Waits for the thread's next tick. None if that does not come."""
         status, give_up_s = self._status, time.monotonic() + 0.5
-        while not lib.loop_snapshot(self._handle, status, self._relays):
+        (scope := self._scope).relay = lib.ANY if scoped is None else scoped
+        while not lib.loop_snapshot(self._handle, status, self._relays, scope):
             if time.monotonic() > give_up_s:
                 return None
             time.sleep(0.001)
@@ -123,6 +133,9 @@ class Loop:
             status.send_errno,
             _histogram(status.processing),
             _histogram(status.response),
+            None
+            if scope.relay == lib.ANY
+            else Scope(scope.relay, scope.taken.stride, ffi.buffer(scope.taken.samples)[:]),
         )
 
     def close(self) -> None:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 
-from ied.daemon import systemd
+from ied.daemon import systemd, watch
 from ied.daemon.control import ControlServer, Request
 from ied.daemon.discovery import Discovery
 from ied.daemon.health import Health
@@ -37,6 +37,8 @@ class _Chore:
 class Daemon:
     def __init__(self, load: Load, log: Log, stack: ExitStack) -> None:
         self.log, self._load = log, load
+        self._recent, self._identity = watch.Recent(), time.time_ns()
+        log.observer = self._recent.add
         filed = load()
         self.shared = process_settings(filed)
         self._links = Links(filed, stack)
@@ -181,9 +183,22 @@ class Daemon:
                 raise RunError("the real-time thread does not answer")
             statuses = self.health.status(snapshot, self.log.lost)
             return [status for status in statuses if name in (None, status["relay"])]
+        if command == "watch":
+            return [self._view(request.get("after"), request.get("scope"))]
         if len(chosen) > 1:
             raise InputError(f"this daemon has several relays; choose with --relay: {names}")
-        return [chosen[0].obey(command, request.get("value"), "ctl")]
+        origin = "panel" if request.get("origin") == "panel" else "ctl"
+        return [chosen[0].obey(command, request.get("value"), origin)]
+
+    def _view(self, after: object, scope: object) -> Event:
+        scoped = next((k for k, relay in enumerate(self._relays) if relay.name == scope), None)
+        if not (snapshot := self.loop.snapshot(scoped)):
+            raise RunError("the real-time thread does not answer")
+        statuses = self.health.status(snapshot, self.log.lost)
+        return watch.view([relay.settings for relay in self._relays], statuses, snapshot) | {
+            "daemon": self._identity,
+            "events": self._recent.after(after if isinstance(after, int) else 0),
+        }
 
     def poll(self) -> None:
         for chore in list(self._chores):

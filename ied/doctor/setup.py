@@ -1,5 +1,7 @@
 """Checks of what `ied run` needs in order to start."""
 
+import cmath
+import math
 import os
 import socket
 from collections.abc import Iterator, Sequence
@@ -13,7 +15,31 @@ from ied.doctor.finding import Finding
 from ied.errors import InputError
 from ied.relay.config import Feed
 from ied.relay.engine import Engine
+from ied.settings.elements.base import SetValue
 from ied.settings.relay import Settings
+
+
+def set_values(settings: Settings) -> Iterator[Finding]:
+    """What the settings come to, in the units of a test set and of a setting sheet."""
+    local, line = settings.local, settings.line
+    values = [SetValue("The line's Z1", ohm=line.positive_ohm)] if line else []
+    values += [
+        v._replace(name=f"{e.name} {v.name}") for e in settings.elements for v in e.set_values()
+    ]
+    for name, amperes, ohm in values:
+        if amperes is not None:
+            secondary_a = amperes * local.ct_secondary_a / local.ct_primary_a
+            words = f"{amperes:.5g} A primary, {secondary_a:.3g} A secondary, RMS"
+            figures = {"primary_a": amperes, "secondary_a": secondary_a}
+        elif ohm is not None and line:
+            km = abs(ohm / line.positive_ohm) * line.length_km
+            figures = {"primary_ohm": abs(ohm), "reach_km": km}
+            words = f"{abs(ohm):.4g} ohm primary"
+            if local.ohm_ratio:
+                figures["secondary_ohm"] = abs(ohm) / local.ohm_ratio
+                words += f", {figures['secondary_ohm']:.4g} ohm secondary"
+            words += f", at {math.degrees(cmath.phase(ohm)):.1f}°: {km:.4g} km"
+        yield Finding("set value", f"{name}: {words}", figures=figures)
 
 
 def relay(settings: Settings) -> Iterator[Finding]:
@@ -28,6 +54,7 @@ def relay(settings: Settings) -> Iterator[Finding]:
         yield Finding(
             "settings", f"{settings.source}: {settings.ied.name} runs {', '.join(elements)}"
         )
+    yield from set_values(settings)
     for event in cautions(settings):
         yield Finding(
             "settings", event["message"], "see docs/settings.md for what switches each element on"

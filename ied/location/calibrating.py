@@ -12,8 +12,8 @@ from ied.location.waves import autocorrelation_trips_s
 from ied.settings.line import Sequence, sequences
 from ied.settings.measurement import Measurement
 from ied.settings.network import Fault
-from ied.settings.protection import Line
 from ied.settings.scenario import Scenario
+from ied.settings.sheet import Line
 from ied.simulator.conductors import sequence_data
 from ied.simulator.measure import simulated
 

@@ -14,7 +14,7 @@ from ied.location.fronts import RATE_MIN_HZ, Fronts, find_fronts
 from ied.location.onsets import disturbances
 from ied.location.phasors import NotOnLine, Phasors, Refusal
 from ied.settings.line import sequences
-from ied.settings.protection import Line
+from ied.settings.sheet import Line
 
 METHODS = ("two_ended", "single_ended", "travelling_wave", "autocorrelation")
 _BY_MERIT = ("travelling_wave", "autocorrelation", "two_ended", "single_ended")

@@ -5,7 +5,7 @@ import math
 from dataclasses import dataclass
 
 from ied.settings.line import peak_v, sequences
-from ied.settings.protection import Line
+from ied.settings.sheet import Line
 
 Triple = tuple[complex, complex, complex]
 

@@ -7,11 +7,13 @@ from ied.errors import InputError, StrPath
 from ied.formats.capture import is_capture
 from ied.formats.comtrade.line import RecordedLine
 from ied.formats.comtrade.record import SUFFIXES
+from ied.formats.states import waveforms_of
 from ied.formats.waveforms import Waveforms
 from ied.playback.captured import CapturedLine
 from ied.playback.framed import BusLine
 from ied.playback.sampled import SampledLine
 from ied.settings.relay import Settings
+from ied.settings.states import states_in
 
 OFFSET_LIMIT_MS = 1e9
 
@@ -52,5 +54,16 @@ def open_input(
     if not isinstance(input, str | PathLike):
         found = type(input).__name__
         raise InputError(f"the input must be a file's name or ied.Waveforms, not {found}")
+    if states := states_in(input):
+        if remote_input is not None or remote_offset_ms is not None:
+            raise InputError(
+                f"{input}: states hold every end, so they take no remote input or offset"
+            )
+        return SampledLine(
+            settings,
+            waveforms_of(states, settings.ends, settings.ied.frequency_hz, settings.rate_hz),
+        )
+    if Path(input).suffix.lower() == ".toml":
+        raise InputError(f"{input}: it has no [[state]]; run `ied simulate` on a scenario first")
     remote_path = None if remote_input is None else Path(remote_input)
     return open_line(settings, Path(input), remote_path, remote_offset_ms)

@@ -171,8 +171,13 @@ class Translator:
         return "mode", "info", {"mode": _MODES[raw.code], "simulation": bool(raw.subject)}
 
     def outputs(self, raw: CData) -> Event:
-        """The binary signals that are set, and what the mode adds to their quality."""
-        return {"set": self._routing.table.set_in(raw.word), "marks": raw.marks}
+        """The binary signals that are set, the mode's marks on their quality, and some figures."""
+        figures = {
+            f"{element.name}.{name}": self._reading(raw, element, name)
+            for element in self._elements
+            for name in element.on_the_panel
+        }
+        return {"set": self._routing.table.set_in(raw.word), "marks": raw.marks, "figures": figures}
 
     def _reading(self, raw: CData, element: Element, name: str) -> float:
         signal = self._routing.signal(element, name)

@@ -18,11 +18,12 @@ from ied.formats.comtrade.record import Record, read_record
 from ied.formats.comtrade.write import Recording, Trace
 from ied.formats.waveforms import COLUMNS, Floats, Waveforms
 from ied.location.records import NO_REMOTE, NativeLine, open_native
-from ied.playback.files import open_line
+from ied.playback.files import open_input, open_line
 from ied.relay.replay import traced
 from ied.settings.elements.base import Element
 from ied.settings.loader import check, parse_override, put
 from ied.settings.relay import Settings, load_settings
+from ied.settings.states import USUAL_HZ, States, states_in
 
 Bits = NDArray[np.bool_]
 
@@ -126,14 +127,38 @@ def _own(record: Record, settings: Settings, events: list[Event]) -> Source:
     )
 
 
-def _assumed(record: Record, kept: Settings | None, overrides: Sequence[str]) -> Settings:
+def _assumed(
+    path: Path, frequency_hz: int, kept: Settings | None, overrides: Sequence[str]
+) -> Settings:
     """The record's own settings, or else the plainest that there are."""
-    frequency_hz = nominal_hz(record.config.frequency_hz)
     document: dict[str, Any] = {"ied": {"frequency_hz": frequency_hz}, "local": {}, "remote": {}}
     if kept:
         document = kept.model_dump(mode="json", exclude_none=True, by_alias=True)
     overridden = [put(document, *parse_override(override)) for override in overrides]
-    return check(Settings, document, f"the settings for {record.path}", "", overridden)
+    return check(Settings, document, f"the settings for {path}", "", overridden)
+
+
+def _of_states(
+    path: Path, states: States, settings_path: Path | None, overrides: Sequence[str]
+) -> Source:
+    hz = states.nominal_hz or USUAL_HZ
+    settings = (
+        load_settings(settings_path, overrides)
+        if settings_path
+        else _assumed(path, hz, None, overrides)
+    )
+    events, recording = traced(open_input(settings, path, None, None))
+    notes = settings.cautions if settings_path else [_defaults_note(settings)]
+    return Source(
+        [path], settings.ied.name, settings, recording, _checked(events, path), True, None, notes
+    )
+
+
+def _defaults_note(settings: Settings) -> str:
+    return (
+        "No settings were given, so the relay ran with its defaults: "
+        f"{settings.ied.frequency_hz} Hz and {settings.local.ct_primary_a:g} A CTs."
+    )
 
 
 def gather(
@@ -143,6 +168,8 @@ def gather(
     settings_path: Path | None = None,
     overrides: Sequence[str] = (),
 ) -> Source:
+    if states := states_in(path):
+        return _of_states(path, states, settings_path, overrides)
     notes, capture = [], is_capture(path)
     if settings_path:
         settings = load_settings(settings_path, overrides)
@@ -153,12 +180,14 @@ def gather(
         kept = stored(record)
         if kept and not (overrides or remote_path or remote_offset_ms is not None):
             return _own(record, *kept)
-        settings = _assumed(record, kept[0] if kept else None, overrides)
+        settings = _assumed(
+            record.path,
+            nominal_hz(record.config.frequency_hz),
+            kept[0] if kept else None,
+            overrides,
+        )
         if not kept:
-            notes.append(
-                "No settings were given, so the relay ran with its defaults: "
-                f"{settings.ied.frequency_hz} Hz and {settings.local.ct_primary_a:g} A CTs."
-            )
+            notes.append(_defaults_note(settings))
     try:
         native = None if capture else open_native(settings, path, remote_path, remote_offset_ms)
     except InputError as error:

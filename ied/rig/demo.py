@@ -36,7 +36,7 @@ _CASES = {
 }
 
 Result = tuple[Outcome, Event | None]  # and the relay's own `trip` event
-_ENDS, _SOURCE = ("LEFT", "RIGHT"), "the demo"
+ENDS, SOURCE = ("LEFT", "RIGHT"), "the demo"
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Loop:
     def since_fault_ms(self, name: str, **fields: str) -> float | None:
         """By when it had happened at both ends."""
         found = [e for e in self.events if e["event"] == name and fields.items() <= e.items()]
-        if sorted(event["relay"] for event in found) != list(_ENDS):
+        if sorted(event["relay"] for event in found) != list(ENDS):
             return None
         return float(max(event["time_s"] for event in found) - _FAULT["time_s"]) * 1e3
 
@@ -71,26 +71,26 @@ def _shots(settings: Settings) -> list[Shot]:
     ]
 
 
-def _loop(directory: Path) -> tuple[Scenario, list[Settings]]:
+def loop(directory: Path) -> tuple[Scenario, list[Settings]]:
     arc = {"line": "L-R", "at_km": 30, "type": "AG", "transient": True, **_FAULT}
-    breakers = [{"line": "L-R", "bus": name[0], "relay": name} for name in _ENDS]
+    breakers = [{"line": "L-R", "bus": name[0], "relay": name} for name in ENDS]
     tables: dict[str, Any] = {
         "trip": {"poles": "single"},
         "reclose": {"single_pole_dead_ms": 300, "reclaim_ms": 100},
     }
-    relays = [example.write_settings(directory / f"{name}.toml", name, **tables) for name in _ENDS]
+    relays = [example.write_settings(directory / f"{name}.toml", name, **tables) for name in ENDS]
     return example.scenario(arc, duration_s=0.6, breaker=breakers), relays
 
 
 def _live(directory: Path, settings: Settings) -> Iterator[Result | Loop]:
     """One daemon holds all three relays, since it starts no slower for that."""
-    scenario, ends = _loop(directory)
-    bays = own_bays(scenario, ends, _SOURCE)
+    scenario, ends = loop(directory)
+    bays = own_bays(scenario, ends, SOURCE)
     for filed, bay in zip(ends, bays, strict=True):
         wired = bay.settings.model_dump(mode="json", exclude_unset=True, exclude_none=True)
         Path(filed.source).write_text(tomli_w.dumps(wired | {"network": {"interface": RELAY_SIDE}}))
     with RelayProcess([Path(s.source) for s in (settings, *ends)], wait=False) as relay:
-        shots, rig = _shots(settings), LiveRig(scenario, bays, _SOURCE, is_outside=False)
+        shots, rig = _shots(settings), LiveRig(scenario, bays, SOURCE, is_outside=False)
         with Player(TEST_SET_SIDE) as player:
             relay.wait_for("ready")
             test_set = TestSet(player, settings, gocb_ref(settings))
@@ -118,7 +118,7 @@ def _offline(directory: Path, settings: Settings) -> Iterator[Result | Loop]:
         ]
         trip = next((event for event in events if event["event"] == "trip"), None)
         yield Outcome(shot, bool(sent), float(trips_s[0]) if trips_s else None, 0), trip
-    yield Loop(list(OfflineRig(*_loop(directory), _SOURCE).run()))
+    yield Loop(list(OfflineRig(*loop(directory), SOURCE).run()))
 
 
 def play(live: bool) -> Iterator[Result | Loop]:

@@ -2,6 +2,7 @@
 
 import gc
 import json
+import sys
 import threading
 import time
 from collections.abc import Generator, Iterator, Sequence
@@ -28,6 +29,8 @@ from ied.testset.namespace import RELAY_SIDE
 from ied.testset.player import Player
 
 OWN_LEAD_IN_S, OUTSIDE_LEAD_IN_S = 0.2, 2  # of load, before the scenario's time 0
+_AGAIN_LEAD_IN_S = 0.4  # longer than a line counts as closing
+_SWITCH_EVERY_S = 0.0005  # so that no other thread keeps Python from the pacing one for long
 _LOG_DELAY_S = 0.1  # by when a daemon has logged what it did
 _STALL_EVERY_S = 1
 _UNASKED = ("ready", "status", "stopped")
@@ -87,12 +90,16 @@ class Stalls:
             (self._clock.seconds(due), self._clock.seconds(sent))
             for due, sent in self._player.stalls()
         ]
-        if (fresh := self.spans_s[self._told :]) and now_s > fresh[0][0] + _STALL_EVERY_S:
+        if (fresh := self.spans_s[self._told :]) and abs(now_s - fresh[0][0]) > _STALL_EVERY_S:
             self._told = len(self.spans_s)
             due_s, sent_s = max(fresh, key=lambda span: span[1] - span[0])
             late_ms = round((sent_s - due_s) * 1e3, 1)
             message = f"the host stalled, and samples left up to {late_ms} ms late"
             yield self._clock.event("stall", "warning", due_s, late_ms=late_ms, message=message)
+
+    def forget_the_told(self) -> None:
+        del self.spans_s[: self._told]
+        self._told = 0
 
     def summary(self, end_s: float) -> Event:
         late_ms = round(max((sent - due for due, sent in self.spans_s), default=0) * 1e3, 1)
@@ -111,6 +118,7 @@ class LiveRig:
         source: object,
         is_outside: bool,
         recorded: bool = False,
+        is_endless: bool = False,
     ) -> None:
         lead_in_s = OUTSIDE_LEAD_IN_S if is_outside else OWN_LEAD_IN_S
         for bay in bays:
@@ -119,7 +127,9 @@ class LiveRig:
                     f"{source}: nothing trips the breaker of {bay.name}. Give that [[breaker]] a "
                     "`trip`, or name the relay's settings, or a CID with PTRC.Tr in a GOOSE"
                 )
-        self.plant = Plant(scenario, bays, source, lead_in_s)
+        self.plant = Plant(scenario, bays, source, lead_in_s, is_endless)
+        self._source, self._is_endless = source, is_endless
+        self._pacer: Pacer | None = None
         if self.plant.horizon_s < HORIZON_MIN_S:
             raise InputError(f"{source}: in real time a breaker's times must be 10 ms or more")
         self._units, self._is_outside = MergingUnits(scenario, bays, is_outside), is_outside
@@ -128,6 +138,16 @@ class LiveRig:
         self._results: SimpleQueue[Event | BaseException | None] = SimpleQueue()
         self._stop = threading.Event()
         self.events: list[Event] = []
+
+    def play(self, scenario: Scenario) -> None:
+        """In an endless run: puts the line in service as it was at first, and plays this."""
+        if self._pacer:
+            self._pacer.successor = Plant(
+                scenario, self.plant.bays, self._source, _AGAIN_LEAD_IN_S, True
+            )
+
+    def stop(self) -> None:
+        self._stop.set()
 
     def _told(self, command: Command, clock: Clock) -> Iterator[Event]:
         """Of a relay whose log is out of reach, this is all that is known."""
@@ -208,7 +228,7 @@ class LiveRig:
             for event in map(clock.by_its_stamp, relay.take_events()):
                 if not _is_routine(event) and event.get("relay", min(ours)) in ours:
                     yield event
-            if relay.process.poll() is not None:
+            if relay.process.poll() is not None and not self._stop.is_set():
                 raise RunError("a relay has ended during the run")
 
     def _follow(
@@ -220,10 +240,14 @@ class LiveRig:
             time.sleep(_LOG_DELAY_S / 5)
             fresh, has_ended = self._fresh()
             now_s = clock.seconds(time.time_ns())
+            if self._is_endless:
+                stalls.forget_the_told()
             waiting += [*fresh, *self._logged(relays, clock), *stalls.events(now_s)]
-            waiting.sort(key=lambda event: event["time_s"])
-            while waiting and waiting[0]["time_s"] < now_s - _LOG_DELAY_S:
+            waiting.sort(key=lambda event: event["timestamp"])
+            while waiting and clock.by_its_stamp(waiting[0])["time_s"] < now_s - _LOG_DELAY_S:
                 yield waiting.pop(0)
+        if self._is_endless:
+            return
         time.sleep(_LOG_DELAY_S if relays else 0)
         # What the relays say after the last sample is only that their streams have stopped.
         end_s = max([self.plant.scenario.duration_s, *(sent_s for _, sent_s in stalls.spans_s)])
@@ -237,13 +261,14 @@ class LiveRig:
     ) -> Generator[Event, None, None]:
         with Player(interface, stamps=False) as player, Port(interface, Wanted(sv_ids=())) as port:
             gc.freeze()  # a full collection would take longer than a breaker
-            pacer = Pacer(self.plant, self._units, player, port)
+            sys.setswitchinterval(_SWITCH_EVERY_S)
+            self._pacer = pacer = Pacer(self.plant, self._units, player, port)
             self._clock, self._stalls = pacer.clock, Stalls(player, pacer.clock)
             thread = threading.Thread(target=self._pace, args=(pacer,), name="rig")
             thread.start()
             try:
                 for event in self._follow(pacer, self._stalls, relays):
-                    self.events.append(event)
+                    self.events += [event] * (not self._is_endless)
                     yield event
             finally:
                 self._stop.set()

@@ -4,6 +4,7 @@ No command can move a breaker sooner than its operating time. So the network is 
 far ahead, and a thread in C sends each frame at its own instant.
 """
 
+import math
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -46,6 +47,7 @@ class Pacer:
         self._zero = first - plant.next  # the number, from 1970, of the scenario's sample 0
         self.clock = Clock(sample_time_ns(self._zero, rate_hz))
         self._positions = [Positions(g.bay.ends[0], g.closed, begin_ns) for g in plant.gear]
+        self.successor: Plant | None = None
         self.heard: set[str] = set()  # control blocks, but for the rig's own
 
     def _commands(self) -> Iterator[Command]:
@@ -69,10 +71,31 @@ class Pacer:
             goose += positions.until(last_ns)
         return Frames.of(sorted([*samples, *goose], key=itemgetter(0))) if goose else samples
 
+    def _take_over(self, plant: Plant) -> None:
+        """Its poles may stand otherwise than the last plant left them."""
+        self._zero += self._plant.next - plant.next
+        self.clock.start_ns = sample_time_ns(self._zero, plant.rate_hz)
+        now_ns, frames = sample_time_ns(self._zero + plant.next - 1, plant.rate_hz), list[Frame]()
+        for positions, old, new in zip(self._positions, self._plant.gear, plant.gear, strict=True):
+            for pole in old.closed ^ new.closed:
+                frames += positions.move(pole, now_ns)
+        self._player.queue(Frames.of(frames))
+        self._plant, self.successor = plant, None
+
+    def _next_count(self) -> int:
+        """A successor begins where its sources have the same angle."""
+        plant, successor = self._plant, self.successor
+        if not successor:
+            return min(self._block, -((plant.next - plant.stop) // self._asdus) * self._asdus)
+        repeat = plant.rate_hz // math.gcd(plant.rate_hz, plant.scenario.frequency_hz)
+        if ahead := (successor.next - plant.next) % math.lcm(repeat, self._asdus):
+            return min(self._block, ahead)
+        self._take_over(successor)
+        return self._block
+
     def run(self, goes_on: Callable[[], bool]) -> Iterator[Block | Command]:
-        plant = self._plant
-        while plant.next < plant.stop and goes_on():
-            count = min(self._block, -((plant.next - plant.stop) // self._asdus) * self._asdus)
+        while self._plant.next < self._plant.stop and goes_on():
+            count, plant = self._next_count(), self._plant
             known_s = (plant.next + count) / plant.rate_hz - self._ahead_s
             time.sleep(max(known_s - self.clock.seconds(time.time_ns()), 0))
             yield from self._commands()

@@ -1,5 +1,6 @@
 """The primary side of a rig: the network, its instruments and its breakers, a block at a time."""
 
+import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -70,11 +71,17 @@ class Clock:
 
 class Plant:
     def __init__(
-        self, scenario: Scenario, bays: Sequence[Bay], source: object, lead_in_s: float = 0
+        self,
+        scenario: Scenario,
+        bays: Sequence[Bay],
+        source: object,
+        lead_in_s: float = 0,
+        is_endless: bool = False,
     ) -> None:
         self.scenario, self.bays, self._source = scenario, bays, source
         self.rate_hz = round(scenario.sample_rate_hz)
-        self.stop = max(round(scenario.duration_s * self.rate_hz), 1)  # the sample after the last
+        # The sample after the last.
+        self.stop = sys.maxsize if is_endless else max(round(scenario.duration_s * self.rate_hz), 1)
         with blame(source):
             buses = [(bay.breaker.bus, bay.bus_phase) for bay in bays]
             self._stepped = Stepped(scenario, buses, lead_in_s)

@@ -69,7 +69,9 @@ def pole_inputs(end: str) -> dict[str, GooseInput]:
 
 
 def _on_rig_stream(end: End, measured_at: str) -> End:
-    kept = end.model_dump(include={"ct_primary_a", "ct_secondary_a"})
+    kept = end.model_dump(
+        include={"ct_primary_a", "ct_secondary_a", "vt_primary_v", "vt_secondary_v"}
+    )
     voltages = {} if end.sv_voltages else {"sv_voltages": ()}
     return End.model_validate(kept | voltages | names.stream(measured_at))
 

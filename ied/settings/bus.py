@@ -120,12 +120,23 @@ class VoltageStream(Source):
 
 
 class End(Ct):
+    vt_primary_v: Annotated[float, between(100, 2e6)] | None = None
+    vt_secondary_v: Annotated[float, between(0.1, 1000)] | None = None
     sv_voltages: Annotated[tuple[Position, ...], items(3, 0)] = (5, 6, 7)
     sv_voltage_scale_v: Annotated[float, between(1e-9, 100)] = 0.01
     record_voltages: Annotated[tuple[Channel, ...], items(3, 0)] | None = None
     record_encoding: Text | None = None
     second_ct: Ct | None = None
     voltage_stream: VoltageStream | None = None
+
+    @property
+    def vt_ratio(self) -> float | None:
+        return self.vt_primary_v and self.vt_secondary_v and self.vt_primary_v / self.vt_secondary_v
+
+    @property
+    def ohm_ratio(self) -> float | None:
+        """Primary ohms for one secondary ohm."""
+        return self.vt_ratio and self.vt_ratio * self.ct_secondary_a / self.ct_primary_a
 
     def own_stream(self) -> "End":
         return self.model_copy(update={"sv_voltages": ()}) if self.voltage_stream else self
@@ -151,6 +162,9 @@ class End(Ct):
 
     @model_validator(mode="after")
     def _positions_differ(self) -> Self:
+        if (self.vt_primary_v is None) != (self.vt_secondary_v is None):
+            key = "vt_secondary_v" if self.vt_primary_v else "vt_primary_v"
+            raise KeyProblem(key, "is needed too, for the VT's ratio")
         if self.voltage_stream and not self.sv_voltages:
             raise KeyProblem("sv_voltages", "must give the positions in the voltage_stream")
         elsewhere = (voltages := self.stream_of_voltages()) and not self.shares_frames(voltages)

@@ -4,7 +4,7 @@ import cmath
 import math
 from dataclasses import dataclass
 
-from ied.settings.protection import Line
+from ied.settings.sheet import Line
 
 
 @dataclass(frozen=True)

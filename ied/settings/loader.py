@@ -1,6 +1,5 @@
 """From a TOML file and `--set` overrides to a checked model, or to one clear message."""
 
-import difflib
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
@@ -11,6 +10,7 @@ from pydantic import BaseModel, ValidationError
 
 from ied.errors import InputError, StrPath
 from ied.settings.fields import KeyProblem, Untyped, shown
+from ied.settings.hints import nearest
 from ied.settings.text import marked_encoding, read_limited, tidy
 
 SIZE_LIMIT_BYTES = 1 << 20
@@ -158,13 +158,12 @@ def _explain_unknown(model: type[BaseModel], place: Place) -> str:
     *path, key = (part for part in place if isinstance(part, str))
     tables = tables_of(model)
     known = keys_of(tables.get(".".join(path), model))
-    if close := difflib.get_close_matches(key.lower(), known, n=1, cutoff=0.75):
-        return f"unknown key; did you mean {close[0]}?"
-    for name, table in tables.items():
-        if key in keys_of(table):
-            return f"unknown key here; it belongs {f'in [{name}]' if name else 'at the top'}"
-    nearest = difflib.get_close_matches(key.lower(), known, n=1, cutoff=0)[0]
-    return f"unknown key; did you mean {nearest}? The keys here are {', '.join(known)}"
+    if hint := nearest(key, known, cutoff=0.75):
+        return f"unknown key; {hint}"
+    if homes := [name for name, table in tables.items() if key in keys_of(table)]:
+        return f"unknown key here; it belongs {f'in [{homes[0]}]' if homes[0] else 'at the top'}"
+    hint = nearest(key, known, cutoff=0) or "nothing here has that meaning and unit."
+    return f"unknown key; {hint} The keys here are {', '.join(known)}"
 
 
 def _line_of(place: Place, text: str) -> int | None:

@@ -5,7 +5,14 @@ from itertools import pairwise
 from os import PathLike
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
-from pydantic import Field, PrivateAttr, ValidationInfo, create_model, model_validator
+from pydantic import (
+    Field,
+    PrivateAttr,
+    ValidationInfo,
+    create_model,
+    field_validator,
+    model_validator,
+)
 
 from ied.errors import InputError, StrPath
 from ied.settings.bus import SUFFIXES, End, Goose, GooseInput, Inputs, Network
@@ -24,8 +31,9 @@ from ied.settings.fields import (
     whole,
 )
 from ied.settings.loader import load
-from ied.settings.protection import Line, PhaseSelection, Trip
+from ied.settings.protection import PhaseSelection, Trip
 from ied.settings.services import Control, Metrics, Mms
+from ied.settings.sheet import Line
 
 RATE_MIN_HZ, RATE_MAX_HZ = 400, 15_360
 MODES = ("on", "blocked", "test", "test_blocked", "off")
@@ -151,7 +159,8 @@ class Settings(_Protected):
     @property
     def cautions(self) -> list[str]:
         """What is allowed, but protects less than the user may think."""
-        found = [text for table in self.element_tables for text in table.cautions(self)]
+        found = list(self.line.cautions(self.local, self.ied.frequency_hz)) if self.line else []
+        found += [text for table in self.element_tables for text in table.cautions(self)]
         found += [
             f"element {element.name} is left out, since code is loaded only from a settings file "
             "that you name; give that file with --settings"
@@ -180,6 +189,17 @@ class Settings(_Protected):
         } | {f"{name}.sv_id": end.sv_id for name, end in self.ends.items()}
         if missing := [key for key, value in needed.items() if value is None]:
             raise self.refusal(", ".join(missing), f"needed by `ied {command}`, and not there")
+
+    @field_validator("*")
+    @classmethod
+    def _from_the_sheet(cls, table: object, info: ValidationInfo) -> object:
+        """If a table that this needs is wrong, that is what the user hears of."""
+        ied, local, line = (info.data.get(key) for key in ("ied", "local", "line"))
+        if isinstance(table, Line) and ied and local:
+            return table.completed(local, ied.frequency_hz)
+        if isinstance(table, ElementTable) and local and "line" in info.data:
+            return table.in_per_unit(line, local)
+        return table
 
     @model_validator(mode="after")
     def _consistent(self, info: ValidationInfo) -> Self:

@@ -7,10 +7,13 @@ from pathlib import Path
 from ied.errors import InputError, StrPath, file_errors
 from ied.formats.capture import write_frames
 from ied.formats.comtrade.write import Recording, line_traces, write_record
+from ied.formats.states import waveforms_of
+from ied.formats.sv_frames import USUAL_ASDUS, schedule, streams_for
 from ied.formats.waveforms import Waveforms
 from ied.settings.loader import check, load
 from ied.settings.relay import Settings
 from ied.settings.scenario import Scenario
+from ied.settings.states import USUAL_HZ, States, states_in
 from ied.simulator.frames import START_S, end_tables, frames_of
 from ied.simulator.measure import simulated
 
@@ -46,6 +49,38 @@ def save_capture(
     write_frames(path, frames)
 
 
+def _of_states(states: States, settings: Settings | None) -> tuple[Settings, Waveforms]:
+    ied = {"frequency_hz": states.nominal_hz or USUAL_HZ}
+    settings = settings or check(Settings, {"ied": ied, "local": {}, "remote": {}}, "")
+    return settings, waveforms_of(
+        states, settings.ends, settings.ied.frequency_hz, settings.rate_hz
+    )
+
+
+def _save_states(
+    states: States, output: Path, given: Settings | None
+) -> tuple[Waveforms, list[str]]:
+    settings, waveforms = _of_states(states, given)
+    rate_hz, hz = settings.rate_hz, settings.ied.frequency_hz
+    if output.suffix.lower() == ".cfg":
+        traces, start_ns = line_traces(waveforms), START_S * 10**9
+        with file_errors(output, "write"):
+            write_record(
+                output,
+                Recording("states", hz, rate_hz, traces, {}, start_ns, states.inception_s or 0),
+            )
+    else:
+        streams, asdus = streams_for(settings, waveforms), USUAL_ASDUS.get(rate_hz, 1)
+        write_frames(
+            output,
+            schedule(streams, START_S * rate_hz, rate_hz, asdus, settings.network.smp_cnt_modulus),
+        )
+    assumed = (
+        f"{output}: it is at {hz} Hz, since neither the states nor --settings give a frequency_hz"
+    )
+    return waveforms, [assumed] * (not given and not states.nominal_hz)
+
+
 def _solved(path: StrPath, overrides: Iterable[str]) -> tuple[Scenario, Waveforms]:
     scenario = load(Scenario, path, overrides)
     with blame(path):
@@ -53,11 +88,12 @@ def _solved(path: StrPath, overrides: Iterable[str]) -> tuple[Scenario, Waveform
 
 
 def simulate(scenario: StrPath, overrides: Iterable[str] = ()) -> Waveforms:
-    """The waveforms of a scenario file. Each override is "key=value", as for `--set`.
+    """The waveforms of a scenario or states file. Each override is "key=value", as for `--set`.
 
     Raises InputError, with the file, the line and the cause.
     """
-    return _solved(scenario, overrides)[1]
+    states = states_in(scenario, overrides)
+    return (_of_states(states, None) if states else _solved(scenario, overrides))[1]
 
 
 def simulate_file(
@@ -67,6 +103,8 @@ def simulate_file(
     kind = output.suffix.lower()
     if kind not in (".cfg", ".pcap"):
         raise InputError(f"{output}: the name must end in .cfg for COMTRADE, or .pcap for SV")
+    if states := states_in(path, overrides):
+        return _save_states(states, output, settings)
     scenario, waveforms = _solved(path, overrides)
     if kind == ".cfg":
         save_record(output, scenario, waveforms)

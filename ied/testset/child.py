@@ -17,11 +17,13 @@ _SET_PARENT_DEATH_SIGNAL = 1
 _LIBC = ctypes.CDLL(None)
 
 
-def start_child(arguments: Sequence[str], wrapper: Sequence[str] = ()) -> "subprocess.Popen[str]":
+def start_child(
+    arguments: Sequence[str], wrapper: Sequence[str] = (), piped: bool = True
+) -> "subprocess.Popen[str]":
     """A Python child that ends with this process, however this process ends."""
     return subprocess.Popen(
         [*wrapper, sys.executable, "-P", *arguments],
-        stdout=subprocess.PIPE,
+        stdout=subprocess.PIPE if piped else None,
         text=True,
         preexec_fn=lambda: _LIBC.prctl(_SET_PARENT_DEATH_SIGNAL, signal.SIGTERM),
     )

@@ -82,7 +82,8 @@ class TestSet:
         self._random = np.random.default_rng(seed)
         self._decoder = Decoder()
         self._states: list[tuple[int, bool]] = []  # the trip signal, each time that it was heard
-        self._free_ns = 0
+        self._frames: list[tuple[int, GooseFrame]] = []
+        self._free_ns, self.has_heard = 0, False
         self.others: set[str] = set()  # control blocks that were heard instead
 
     def _listen(self, duration_s: float = 0.01) -> None:
@@ -96,6 +97,8 @@ class TestSet:
                 and (value := frame.is_set(self._member)) is not None
             ):
                 self._states.append((time_ns, value))
+                self._frames.append((time_ns, frame))
+                self.has_heard = True
             elif len(self.others) < 20:
                 self.others.add(frame.gocb_ref.decode(errors="backslashreplace"))
         self._player.goose.clear()
@@ -164,9 +167,23 @@ class TestSet:
         trip_s = None if trip_ns is None else (trip_ns - zero_ns) / 1e9
         return Outcome(shot, bool(self._states), trip_s, self._player.late_frames - late_before)
 
+    def record(self, waveforms: Waveforms) -> tuple[list[tuple[float, GooseFrame]], float]:
+        """The relay's frames, by the waveforms' time; and how late the latest sample left."""
+        self._await_reset()
+        zero_ns = self._send_waveforms(waveforms, Profile())
+        self._player.finish()
+        self._free_ns = time.time_ns() + round(PAUSE_S * SECOND_NS)
+        self._listen(0)
+        give_up_s = time.monotonic() + _HEARTBEAT_S
+        while not self.has_heard and time.monotonic() < give_up_s:
+            self._listen()
+        late_ns = max((sent - due for due, sent in self._player.stalls()), default=0)
+        return [((utc_ns - zero_ns) / 1e9, frame) for utc_ns, frame in self._frames], late_ns / 1e9
+
     def _await_reset(self) -> None:
         give_up_s = time.monotonic() + _RESET_S
         self._listen(0)
         while self._states and self._states[-1][1] and time.monotonic() < give_up_s:
             self._listen()
         self._states.clear()
+        self._frames.clear()

@@ -1,22 +1,21 @@
 """Turns a scenario, phasor states, a record or a capture into a shot."""
 
-import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from ied.formats.comtrade.line import RecordedLine
-from ied.formats.waveforms import CURRENTS, Waveforms, columns_of
+from ied.formats.states import waveforms_of
+from ied.formats.waveforms import CURRENTS, Waveforms
 from ied.playback.captured import CapturedLine
 from ied.playback.files import open_line
 from ied.playback.sampled import at_rate
 from ied.playback.waves import decode_capture, joined
-from ied.settings.bus import SUFFIXES
-from ied.settings.loader import check, read_toml
+from ied.settings.loader import load
 from ied.settings.relay import Settings
 from ied.settings.scenario import Scenario
-from ied.settings.states import States
+from ied.settings.states import States, states_in
 from ied.simulator.files import blame
 from ied.simulator.measure import simulated
 
@@ -46,27 +45,12 @@ def scenario_shot(name: str, scenario: Scenario, settings: Settings, lead_in_s: 
 
 
 def _states_shot(name: str, states: States, settings: Settings) -> Shot:
-    rate_hz, hz = settings.rate_hz, float(settings.ied.frequency_hz)
-    named = {key.partition("_")[0] for state in states.state for key in state.model_fields_set}
-    ends = [end for end in SUFFIXES if end in {"local", "remote", *named, *settings.ends}]
-    phasors = np.zeros(columns_of(ends[-1]).stop, np.complex128)
-    pieces, starts_s, angle, elapsed_s, first = [], [], 0.0, 0.0, 0
-    for state in states.state:
-        for k, key in enumerate(
-            f"{end}_{what}" for end in SUFFIXES for what in ("currents_a", "voltages_v")
-        ):
-            if given := getattr(state, key):
-                rms, degrees = np.array(given).T
-                phasors[3 * k : 3 * k + 3] = math.sqrt(2) * rms * np.exp(1j * np.radians(degrees))
-        hz, elapsed_s = state.frequency_hz or hz, elapsed_s + state.duration_s
-        count, step = round(elapsed_s * rate_hz) - first, 2 * math.pi * hz / rate_hz
-        pieces.append(np.outer(np.exp(1j * (angle + step * np.arange(count))), phasors).real)
-        starts_s.append(first / rate_hz)
-        angle, first = angle + step * count, first + count
-    marked = [s for s, state in zip(starts_s, states.state, strict=True) if state.inception]
+    rate_hz, inception_s = settings.rate_hz, states.inception_s
+    waveforms = waveforms_of(states, settings.ends, settings.ied.frequency_hz, rate_hz)
     expect_trip = None if states.expect is None else states.expect == "trip"
-    inception_s = next(iter(marked or starts_s[1:]), None)
-    return Shot(name, Waveforms.of_rows(rate_hz, np.vstack(pieces)), inception_s, expect_trip)
+    return Shot(
+        name, waveforms, inception_s and round(inception_s * rate_hz) / rate_hz, expect_trip
+    )
 
 
 def onset_s(waveforms: Waveforms, frequency_hz: float, least_a: float) -> float | None:
@@ -92,11 +76,10 @@ def load_shot(
     remote_offset_ms: float | None = None,
 ) -> Shot:
     name = str(path)
+    if states := states_in(path):
+        return _states_shot(name, states, settings)
     if path.suffix.lower() == ".toml":
-        document, text = read_toml(path)
-        if "state" in document:
-            return _states_shot(name, check(States, document, name, text), settings)
-        return scenario_shot(name, check(Scenario, document, name, text), settings, lead_in_s)
+        return scenario_shot(name, load(Scenario, path), settings, lead_in_s)
 
     line = open_line(settings, path, remote_path, remote_offset_ms)
     if isinstance(line, RecordedLine):

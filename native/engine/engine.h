@@ -89,6 +89,7 @@ void engine_rehearse(struct engine *engine);
 void engine_note_host_drop(struct engine *engine, int64_t until_ns);
 
 void engine_status(const struct engine *engine, struct engine_status *status);
+void engine_scope(const struct engine *engine, struct scope *scope);
 
 /* Takes effect at the next tick. False if too many are waiting. */
 bool engine_command(struct engine *engine, struct command command);

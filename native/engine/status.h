@@ -30,3 +30,11 @@ struct engine_status {
     unsigned mod;
     bool simulation;
 };
+
+enum { SCOPE_POINTS = 64 };
+
+/* Each stream's newest samples, at the same instants and over two cycles or more. */
+struct scope {
+    unsigned stride;                                    /* samples from one point to the next */
+    float samples[STREAM_MAX][SCOPE_POINTS][2][PHASES]; /* currents, then voltages */
+};

@@ -43,6 +43,7 @@ struct loop {
     atomic_uint_fast64_t progress;
     struct engine *_Atomic successor;
     _Alignas(64) struct loop_status snapshot;
+    struct loop_scope scope;
 };
 
 static int64_t send_goose(void *context, struct span frame)
@@ -79,6 +80,8 @@ static void take_snapshot(struct loop *l)
     l->snapshot = l->status;
     for (size_t k = 0; k < l->config.relay_count; k++)
         engine_status(l->relays[k].engine, &l->seats[k].status);
+    if (l->scope.relay != ANY)
+        engine_scope(l->relays[l->scope.relay].engine, &l->scope.taken);
     atomic_store_explicit(&l->snapshot_state, SNAPSHOT_READY, memory_order_release);
 }
 
@@ -302,14 +305,18 @@ size_t loop_stalls(struct loop *l, struct stall *stalls, size_t limit)
     return queue_drain(l->stalls, stalls, limit);
 }
 
-bool loop_snapshot(struct loop *l, struct loop_status *status, struct engine_status *relays)
+bool loop_snapshot(struct loop *l, struct loop_status *status, struct engine_status *relays,
+                   struct loop_scope *scope)
 {
     int state = atomic_load_explicit(&l->snapshot_state, memory_order_acquire);
-    if (state == SNAPSHOT_IDLE)
+    if (state == SNAPSHOT_IDLE) {
+        l->scope.relay = scope->relay;
         atomic_store_explicit(&l->snapshot_state, SNAPSHOT_WANTED, memory_order_release);
+    }
     if (state != SNAPSHOT_READY)
         return false;
     *status = l->snapshot;
+    *scope = l->scope;
     for (size_t k = 0; k < l->config.relay_count; k++)
         relays[k] = l->seats[k].status;
     atomic_store_explicit(&l->snapshot_state, SNAPSHOT_IDLE, memory_order_release);

@@ -36,6 +36,11 @@ struct loop_status {
     struct histogram response;   /* from its arrival in the kernel to the decision */
 };
 
+struct loop_scope {
+    int relay; /* that is looked at, or ANY for none */
+    struct scope taken;
+};
+
 struct stall {
     int64_t utc_ns;
     int64_t waited_ns; /* by the oldest frame */
@@ -63,4 +68,5 @@ uint64_t loop_progress(const struct loop *loop);
 size_t loop_stalls(struct loop *loop, struct stall *stalls, size_t limit);
 
 /* Asks for a snapshot. Once the thread has made it, copies it out and returns true. */
-bool loop_snapshot(struct loop *loop, struct loop_status *status, struct engine_status *relays);
+bool loop_snapshot(struct loop *loop, struct loop_status *status, struct engine_status *relays,
+                   struct loop_scope *scope);

@@ -15,8 +15,8 @@ from ied.location.calibration import load_calibration
 from ied.location.locator import METHODS, locate
 from ied.location.records import open_native
 from ied.location.waves import successive_autocorrelation
-from ied.settings.protection import Line
 from ied.settings.relay import load_settings
+from ied.settings.sheet import Line
 from ied.simulator.files import simulate_file
 from tests.location.laplace import Case
 from tests.support.campaigns import results_of

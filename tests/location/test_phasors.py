@@ -7,7 +7,7 @@ import pytest
 
 from ied.location.phasors import Phasors, best_distance, fault_type_of
 from ied.settings.network import FAULT_TYPES
-from ied.settings.protection import Line
+from ied.settings.sheet import Line
 
 LINE = Line(
     voltage_kv=500,

@@ -6,8 +6,7 @@ from unittest.mock import Mock
 
 import numpy as np
 import pytest
-from selenium import webdriver
-from selenium.webdriver import ActionChains, ChromeOptions, ChromeService
+from selenium.webdriver import ActionChains
 from selenium.webdriver.common.by import By
 
 import ied
@@ -20,32 +19,16 @@ from ied.report.source import gather
 from ied.report.verdict import judge
 from tests.location.laplace import Case
 from tests.location.test_locate import line_of, settings_file
-from tests.support.files import ied_command, json_lines, sample, tool
+from tests.support.browser import chromium, texts, visit
+from tests.support.files import ied_command, json_lines, sample
 
 NAMES = ("<script>", "=1+1", "</script><img src=x>", "{{7*7}}", '"><b id=x>', "&amp;")
 
 
 @pytest.fixture(scope="module")
 def browser():
-    options = ChromeOptions()
-    options.binary_location = tool("chromium")
-    # Its sandbox refuses to start as root, which the tests are in their own user namespace.
-    for flag in "headless", "no-sandbox", "disable-dev-shm-usage", "window-size=1200,2400":
-        options.add_argument(f"--{flag}")
-    options.add_argument("--disable-background-networking")
-    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
-    with webdriver.Chrome(options, ChromeService(tool("chromedriver"))) as driver:
+    with chromium() as driver:
         yield driver
-
-
-def visit(browser, path):
-    browser.get(path.as_uri())
-    assert browser.get_log("browser") == []
-    assert browser.execute_script("return performance.getEntriesByType('resource')") == []
-
-
-def texts(browser, selector):
-    return [each.text for each in browser.find_elements(By.CSS_SELECTOR, selector)]
 
 
 def view_ms(browser):

@@ -200,7 +200,7 @@ class RecordedLine:
         elif voltages and _lack_a_ratio(end, channels[3], values[3:]):
             self.warnings.append(
                 f"{record.path}: the {name} voltages are left out, as they are secondary and it "
-                f"gives no VT ratio; put one on the lines of {channels[3].name} and the other two"
+                f"gives no VT ratio; set {name}.vt_primary_v and vt_secondary_v"
             )
             channels, values = channels[:3], values[:3]
         return RecordedEnd(record, stretches, channels, values, offset_s)
@@ -211,8 +211,8 @@ class RecordedLine:
         side = _side(end, channel)
         factor = (quantity_of(record, channel) or ("", 1.0))[1]
         if side == "secondary":
-            ct_ratio = end.ct_primary_a / end.ct_secondary_a if is_current else 1
-            factor *= channel.ratio if channel.ratio and channel.ratio != 1 else ct_ratio
+            set_ratio = end.ct_primary_a / end.ct_secondary_a if is_current else end.vt_ratio or 1
+            factor *= channel.ratio if channel.ratio and channel.ratio != 1 else set_ratio
         warning = (
             f"{record.path}: it does not say whether its values are primary, and they were taken "
             f'so; if not, set {name}.record_values = "secondary"'
@@ -267,7 +267,7 @@ def _side(end: End, channel: Analog) -> str | None:
 def _lack_a_ratio(end: End, channel: Analog, voltages: list[Floats]) -> bool:
     """Some recorders mark primary values as secondary ones with a ratio of 1."""
     unscaled = _side(end, channel) == "secondary" and (channel.ratio or 1) == 1
-    return unscaled and not (np.abs(voltages) > _SECONDARY_MAX_V).any()
+    return unscaled and not end.vt_ratio and not (np.abs(voltages) > _SECONDARY_MAX_V).any()
 
 
 def _offset_s(local: Record, remote: Record, offset_ms: float | None) -> float:

@@ -61,7 +61,7 @@ REPORTS = (
 )
 
 
-def _on_offer(settings: Settings) -> dict[str, list[Member]]:
+def members_on_offer(settings: Settings) -> dict[str, list[Member]]:
     """By name: each attribute, and each data object as its booleans and their quality."""
     offer = {}
     for node in protection_nodes(settings):
@@ -80,7 +80,7 @@ def _default_names(settings: Settings) -> list[str]:
 
 
 def goose_members(settings: Settings) -> list[Member]:
-    offer = _on_offer(settings)
+    offer = members_on_offer(settings)
     members: list[Member] = []
     for name in settings.goose.members or _default_names(settings):
         if name not in offer:

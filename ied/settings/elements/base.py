@@ -1,11 +1,12 @@
 """What a settings model says of its elements. Their behaviour and their signals are in C."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 from ied.events import Event
-from ied.settings.bus import GooseInput
+from ied.settings.bus import End, GooseInput
 from ied.settings.fields import KeyProblem, Table, one_of
+from ied.settings.sheet import Line
 
 if TYPE_CHECKING:
     from ied.settings.relay import Settings
@@ -47,6 +48,14 @@ class Chart(NamedTuple):
     against: str = ""  # channels that it is compared with, drawn dashed in the same chart
 
 
+class SetValue(NamedTuple):
+    """What a setting comes to: primary RMS amperes, or a reach in primary ohms."""
+
+    name: str
+    amperes: float | None = None
+    ohm: complex | None = None
+
+
 class Element:
     """One element of one relay. The defaults suit one that operates on phases and trips."""
 
@@ -63,6 +72,7 @@ class Element:
     # Its own signals that are recorded, with their channels' names. None records them all.
     channels: ClassVar[Mapping[str, str] | None] = None
     evidence: tuple[str, ...] = ()  # the signals that `fields` is given
+    on_the_panel: tuple[str, ...] = ()  # analog signals
     evidence_in_trips = False  # `trip` events get those fields too
     # Its own binary signals that `notice` is told of: at each change, or each time that it is set.
     states: tuple[str, ...] = ()
@@ -75,6 +85,10 @@ class Element:
     def parameters(self, rate_hz: int) -> Parameters:
         """What its C file asks for."""
         return {}
+
+    def set_values(self) -> Iterable[SetValue]:
+        """Its pickups and reaches, for `ied doctor`."""
+        return ()
 
     @property
     def names_fault(self) -> bool:
@@ -119,6 +133,10 @@ class Element:
         """What it adds to the `status` event. `reading` gives one of its own signals."""
         return {}
 
+    def characteristic(self) -> Event | None:
+        """For the panel: its `points` against the through current, and the `signal` to plot."""
+        return None
+
     def charts(self) -> Mapping[str, Chart]:
         """By channel, without its phase. Other analog channels get a plain chart."""
         return {}
@@ -142,6 +160,26 @@ class ElementTable(Table):
     needs_line: ClassVar[bool] = False
     # Data objects that follow the trip in the GOOSE, where the far end finds them by place.
     sent: ClassVar[tuple[str, ...]] = ()
+    # Reaches that may be given in ohms: their most in per unit, and whether a tee shortens that.
+    reaches: ClassVar[Mapping[str, tuple[float, bool]]] = {}
+
+    def in_per_unit(self, line: Line | None, local: End) -> Self:
+        found = {}
+        for stem, (most_pu, underreaches) in self.reaches.items():
+            if (ohm := getattr(self, key := f"{stem}_ohm")) is None:
+                continue
+            if f"{stem}_pu" in self.model_fields_set:
+                raise KeyProblem(key, f"says the same as {stem}_pu; give only one of them")
+            if not line:
+                raise KeyProblem(key, "needs a [line] table")
+            base_ohm = abs(line.positive_ohm) * (line.nearest_pu if underreaches else 1)
+            found[f"{stem}_pu"] = share = ohm * line.primary_per_ohm(local) / base_ohm
+            if share > most_pu:
+                raise KeyProblem(
+                    key,
+                    f"is {share:.3g} times the line, in {line.ohms} ohms; the most is {most_pu:g}",
+                )
+        return self.model_copy(update=found) if found else self
 
     def is_on(self, element: type[Element], settings: "Settings") -> bool:
         return True

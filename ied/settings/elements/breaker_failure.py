@@ -1,11 +1,12 @@
 """50BF and pole discrepancy, for a breaker that does not do as it is told."""
 
 import math
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated, ClassVar, Self
 
 from pydantic import model_validator
 
-from ied.settings.elements.base import LAST, Element, ElementTable, Parameters, Shown
+from ied.settings.elements.base import LAST, Element, ElementTable, Parameters, SetValue, Shown
 from ied.settings.fields import KeyProblem, between
 
 if TYPE_CHECKING:
@@ -20,10 +21,16 @@ class Failure(Element):
     locks_reclosing = ("op",)
     channels: ClassVar = {"retrip": "50BF RETRIP"}
 
+    @property
+    def pickup_a(self) -> float:
+        return float(self.table.pickup_a or _PICKUP_PU * self.settings.local.ct_primary_a)
+
+    def set_values(self) -> Iterator[SetValue]:
+        yield SetValue("pickup", self.pickup_a)
+
     def parameters(self, rate_hz: int) -> Parameters:
-        pickup_a = self.table.pickup_a or _PICKUP_PU * self.settings.local.ct_primary_a
         times = {key: getattr(self.table, key) for key in ("retrip_ms", "backup_ms")}
-        return {"peak_a": math.sqrt(2) * pickup_a} | times
+        return {"peak_a": math.sqrt(2) * self.pickup_a} | times
 
     def objects(self) -> tuple[Shown, ...]:
         return self.shown("OpEx", "ACT", "op"), self.shown("OpIn", "ACT_POLES", "retrip")

@@ -14,6 +14,7 @@ from ied.settings.elements.base import (
     ElementTable,
     Notice,
     Parameters,
+    SetValue,
     Shown,
 )
 from ied.settings.fields import Flag, KeyProblem, between, one_of
@@ -48,6 +49,7 @@ class LineDifferential(Element):
         "restraint_a": "IRES",
     }
     evidence = (*(f"{signal}.{phase}" for signal in _SHOWN for phase in "ABCN"), "fast")
+    on_the_panel = tuple(f"operate_a.{phase}" for phase in "ABC")
     is_main = evidence_in_trips = True
     states, pulses = ("fallback", "desensitised", "open_ct"), ("restrained",)
     figures: ClassVar = {"desensitised": "pickup_a"}
@@ -65,6 +67,30 @@ class LineDifferential(Element):
     @property
     def pickup_rms_a(self) -> float:
         return self.pickup_a / math.sqrt(2)
+
+    @property
+    def residual_pickup_a(self) -> float:
+        """RMS, in secure mode."""
+        share = self.table.residual_pickup_pu or self.table.pickup_pu / 3
+        return share * self.settings.local.ct_primary_a / math.sqrt(2)
+
+    @property
+    def break_a(self) -> float:
+        return self.table.break_pu * self.settings.local.ct_primary_a
+
+    def restraint_a(self, through_a: float) -> float:
+        """The steady characteristic."""
+        slope1, slope2 = self.table.slope1_pu, self.table.slope2_pu
+        sloped_a = slope1 * through_a + (slope2 - slope1) * max(0, through_a - self.break_a)
+        return max(self.pickup_rms_a, sloped_a)
+
+    def set_values(self) -> Iterator[SetValue]:
+        yield SetValue("pickup", self.pickup_rms_a)
+        if self.is_secure and self.table.zero_sequence:
+            yield SetValue("residual pickup", self.residual_pickup_a)
+        if self.is_secure:
+            yield SetValue("break", self.break_a)
+            yield SetValue("charging current", self._charging()["charging_a"])
 
     def _charging(self) -> dict[str, float]:
         given_a, line = self.table.charging_a, self.settings.line
@@ -84,18 +110,17 @@ class LineDifferential(Element):
 
     def parameters(self, rate_hz: int) -> Parameters:
         table, settings = self.table, self.settings
-        residual_pu = table.residual_pickup_pu or table.pickup_pu / 3
         return self._charging() | {
             "metric": getattr(lib, f"METRIC_{table.metric.upper()}"),
             "kernel": choose_kernel(settings.realtime.kernel)[1],
             "window": table.window(settings, rate_hz),
             "pickup_peak_a": self.pickup_a,
             "pickup_a": self.pickup_rms_a,
-            "residual_pickup_a": residual_pu * settings.local.ct_primary_a / math.sqrt(2),
+            "residual_pickup_a": self.residual_pickup_a,
             "zero_sequence": table.zero_sequence,
             "slope1": table.slope1_pu,
             "slope2": table.slope2_pu,
-            "break_a": table.break_pu * settings.local.ct_primary_a,
+            "break_a": self.break_a,
             "secure": self.is_secure,
         }
 
@@ -136,6 +161,11 @@ class LineDifferential(Element):
             case "open_ct":
                 return words.open_ct(parts, self.settings)
         return words.fallback(parts)
+
+    def characteristic(self) -> Event | None:
+        most_a = max(2 * self.break_a, 4 * self.pickup_rms_a)
+        points = [(a := most_a * k / 40, self.restraint_a(a)) for k in range(41)]
+        return {"points": points, "signal": f"{self.name}.operate_a"} if self.is_secure else None
 
     def charts(self) -> Mapping[str, Chart]:
         phases = "ABCN" if self.table.zero_sequence else "ABC"

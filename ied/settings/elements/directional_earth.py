@@ -11,6 +11,7 @@ from ied.settings.elements.base import (
     ElementTable,
     LogicalNode,
     Parameters,
+    SetValue,
 )
 from ied.settings.fields import Flag, between
 from ied.settings.line import peak_v
@@ -24,11 +25,18 @@ class EarthFault(Element):
     locks_reclosing = ("op",)
     channels: ClassVar = {"direction": "67N", "start": "67N START"}
 
+    @property
+    def pickup_a(self) -> float:
+        return float(self.table.pickup_a or _PICKUP_PU * self.settings.local.ct_primary_a)
+
+    def set_values(self) -> Iterator[SetValue]:
+        yield SetValue("pickup", self.pickup_a)
+
     def parameters(self, rate_hz: int) -> Parameters:
         table, settings = self.table, self.settings
         assert settings.line
         return {
-            "peak_a": math.sqrt(2) * (table.pickup_a or _PICKUP_PU * settings.local.ct_primary_a),
+            "peak_a": math.sqrt(2) * self.pickup_a,
             "polarising_v": table.polarising_pu * peak_v(settings.line),
             "radians": math.radians(table.angle_deg),
             "delay_samples": round(table.delay_ms * rate_hz / 1e3),

@@ -12,10 +12,11 @@ from ied.settings.elements.base import (
     LogicalNode,
     Notice,
     Parameters,
+    SetValue,
     teed_caution,
 )
 from ied.settings.fields import Flag, between
-from ied.settings.protection import Line
+from ied.settings.sheet import Line, SheetOhms
 
 if TYPE_CHECKING:
     from ied.settings.relay import Settings
@@ -29,7 +30,7 @@ _PROTECTIVE_PU = 4  # of the CT's rating: the current at which a bank's varistor
 _SWING_PLACE = 55  # clients' data sets have RPSB1 after the overcurrent nodes
 
 
-def _beyond_v(settings: "Settings") -> float:
+def beyond_v(settings: "Settings") -> float:
     assert settings.line
     return _PROTECTIVE_PU * settings.local.ct_primary_a * settings.line.series_capacitor_beyond_ohm
 
@@ -46,14 +47,19 @@ class Mho(Element):
         self.locks_reclosing = tuple(f"zone.{zone}" for zone in delayed)
 
     def parameters(self, rate_hz: int) -> Parameters:
-        beyond_v = math.sqrt(2) * _beyond_v(self.settings)
-        found = {"swing_blocking": self.table.swing_blocking, "beyond_v": beyond_v}
+        peak_v = math.sqrt(2) * beyond_v(self.settings)
+        found = {"swing_blocking": self.table.swing_blocking, "beyond_v": peak_v}
         for zone in _ZONES:
             delay_ms = getattr(self.table, f"zone{zone}_delay_ms")
             reach_ohm = self.table.reach_ohm(zone, self.settings.line)
             found |= {f"zone{zone}_r_ohm": reach_ohm.real, f"zone{zone}_x_ohm": reach_ohm.imag}
             found[f"zone{zone}_delay_samples"] = round(delay_ms * rate_hz / 1e3)
         return found
+
+    def set_values(self) -> Iterator[SetValue]:
+        for zone in _ZONES:
+            if ohm := self.table.reach_ohm(zone, self.settings.line):
+                yield SetValue(f"zone {zone}", ohm=ohm)
 
     def nodes(self) -> Iterator[LogicalNode]:
         yield from super().nodes()
@@ -70,22 +76,26 @@ class Mho(Element):
 
 class Distance(ElementTable):
     key, offers, place, needs_line = "distance", (Mho,), 40, True
+    reaches: ClassVar = {f"zone{zone}_reach": (20, zone == 1) for zone in _ZONES}
 
     active: Active = "always"
     zone1_reach_pu: Reach = 0.8
+    zone1_reach_ohm: SheetOhms = None
     zone1_delay_ms: Delay = 0
     zone2_reach_pu: Reach = 1.2
+    zone2_reach_ohm: SheetOhms = None
     zone2_delay_ms: Delay = 300
     zone3_reach_pu: Reach = 2
+    zone3_reach_ohm: SheetOhms = None
     zone3_delay_ms: Delay = 1000
     swing_blocking: Flag = True
 
     def reach_ohm(self, zone: int, line: Line) -> complex:
         """Zone 1 stops short of the least impedance that a fault outside the line can show."""
-        reach_ohm: complex = getattr(self, f"zone{zone}_reach_pu") * line.z1_ohm
+        reach_ohm: complex = getattr(self, f"zone{zone}_reach_pu") * line.positive_ohm
         if zone > 1:
             return reach_ohm
-        cancelled_pu = _SWING_OF_CAPACITOR * line.series_capacitor_ohm / line.z1_ohm.imag
+        cancelled_pu = _SWING_OF_CAPACITOR * line.series_capacitor_ohm / line.positive_ohm.imag
         return reach_ohm * max(line.nearest_pu - cancelled_pu, 0)
 
     def cautions(self, settings: "Settings") -> Iterator[str]:
@@ -94,7 +104,7 @@ class Distance(ElementTable):
         if line.capacitors_ohm and self.zone1_reach_pu:
             ohm = abs(self.reach_ohm(1, line))
             state = f"is shortened to {ohm:.3g} ohm" if ohm else "is off"
-            if ohm and (volts := _beyond_v(settings)):
+            if ohm and (volts := beyond_v(settings)):
                 state += f" less {volts / 1e3:.3g} kV over the fault's current"
             yield f"zone 1 {state}, so that it sees no fault beyond the series capacitors"
         if self.zone1_reach_pu >= 1 and not self.zone1_delay_ms:

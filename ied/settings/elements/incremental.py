@@ -9,10 +9,12 @@ from ied.settings.elements.base import (
     ElementTable,
     LogicalNode,
     Parameters,
+    SetValue,
     Shown,
     teed_caution,
 )
 from ied.settings.fields import between
+from ied.settings.sheet import SheetOhms
 
 if TYPE_CHECKING:
     from ied.settings.relay import Settings
@@ -44,11 +46,18 @@ class Underreach(Element):
         assert self.settings.line
         return {"reach_pu": self.table.reach_pu * self.settings.line.nearest_pu}
 
+    def set_values(self) -> Iterator[SetValue]:
+        line = self.settings.line
+        assert line
+        yield SetValue("reach", ohm=self.table.reach_pu * line.nearest_pu * line.positive_ohm)
+
 
 class Incremental(ElementTable):
     key, offers, place, needs_line = "incremental", (Direction, Underreach), 20, True
+    reaches: ClassVar = {"reach": (0.95, True)}
 
     reach_pu: Annotated[float, between(0, 0.95)] = 0.7  # 0 leaves TD32 to work alone
+    reach_ohm: SheetOhms = None
 
     def is_on(self, element: type[Element], settings: "Settings") -> bool:
         return element is Direction or self.reach_pu > 0

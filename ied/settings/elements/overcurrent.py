@@ -1,11 +1,12 @@
 """50 and 51, on the phases and on the residual."""
 
 import math
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated, ClassVar, Self
 
 from pydantic import model_validator
 
-from ied.settings.elements.base import Active, Element, ElementTable, Parameters
+from ied.settings.elements.base import Active, Element, ElementTable, Parameters, SetValue
 from ied.settings.fields import KeyProblem, between, one_of
 
 if TYPE_CHECKING:
@@ -32,8 +33,17 @@ def _peak_a(rms_a: float | None) -> float:
     return math.sqrt(2) * (rms_a or 0)
 
 
+def _stages(table: "Overcurrent", key: str) -> Iterator[SetValue]:
+    for prefix in "", "residual ":
+        if amperes := getattr(table, prefix.replace(" ", "_") + key):
+            yield SetValue(f"{prefix}pickup", amperes)
+
+
 class Instantaneous(Element):
     name, description, node, phases = "50", "Instantaneous overcurrent", "PIOC1", "ABCN"
+
+    def set_values(self) -> Iterator[SetValue]:
+        return _stages(self.table, "instantaneous_a")
 
     def parameters(self, rate_hz: int) -> Parameters:
         return {
@@ -47,6 +57,9 @@ class InverseTime(Element):
     is_timed = True
     locks_reclosing = ("op",)
     channels: ClassVar = {"start": "51 START"}
+
+    def set_values(self) -> Iterator[SetValue]:
+        return _stages(self.table, "pickup_a")
 
     def parameters(self, rate_hz: int) -> Parameters:
         found: dict[str, float] = {}
