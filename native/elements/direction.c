@@ -29,6 +29,7 @@ struct direction {
     quad later_torque, smooth_torque; /* of the pairs, once the first front is out of each */
     quad energy, current_square;      /* of the pairs */
     quad change_a, pair_change_a, flowing_a, charge, change_v, voltage_square;
+    float load_a;
     bool firm;
 };
 
@@ -103,7 +104,9 @@ static bool is_firm(const struct direction *d, const struct local_config *c)
     const float by_voltage = margin * c->shunt_siemens * quad_top(d->change_v)[0];
     const float by_current = sqrtf(c->z1.x_ohm * c->shunt_siemens) * quad_top(d->pair_change_a)[0];
     const bool outlasts_front = d->later_torque[busy] > 0 || d->smooth_torque[busy] > 0;
-    return likeness > 0.2f && outlasts_front && inflow(d) < -ENERGY_MIN &&
+    const bool is_fed = source_outweighs_load(c, quad_top(d->pair_change_a)[0],
+                                              quad_top(d->change_v)[0], d->load_a);
+    return likeness > 0.2f && outlasts_front && is_fed && inflow(d) < -ENERGY_MIN &&
            quad_top(quad_abs(d->charge))[0] > fmaxf(by_voltage, by_current);
 }
 
@@ -163,7 +166,8 @@ static struct ied_verdict step(void *self, int64_t now_ns)
     if (m->since_onset == 0) {
         const quad healthy = quad_pick(quad_from_bits(m->open), quad_of(INFINITY), m->voltage_v);
         *d = (struct direction){.armed = -quad_top(-healthy)[0] > 0.6f * m->config.rated_v,
-                                .was_faulted = measurands_carry_a_fault(m)};
+                                .was_faulted = measurands_carry_a_fault(m),
+                                .load_a = quad_top(m->current_a)[0]};
     }
     if (!(d->armed &= increments_are_valid(m)))
         return verdict;

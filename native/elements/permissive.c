@@ -178,7 +178,9 @@ static void follow_disturbance(struct windows *w, const struct measurands *m)
         const float fall_v = phasor_size(change_v)[busy];
         const float least_a = WEAK_PU * c->rated_a + CHARGING_MARGIN * c->shunt_siemens * fall_v;
         const bool flows_in = phasor_dot(change_v, drop)[busy] < 0;
-        w->feeds = flows_in && phasor_size(change_i)[busy] > least_a;
+        const float change_a = phasor_size(change_i)[busy];
+        w->feeds = flows_in && change_a > least_a &&
+                   source_outweighs_load(c, change_a, fall_v, quad_top(w->before_a)[0]);
         w->is_weak = flows_in && phasor_size(drop)[busy] < WEAK_DROP * fall_v;
     }
 }

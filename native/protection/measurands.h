@@ -135,6 +135,17 @@ static inline bool measurands_in_dead_time(const struct measurands *m)
     return m->latches.line.condition == LINE_POLE_OPEN;
 }
 
+/*
+ * A source that can carry a load has far less impedance than the load. A clock's step changes
+ * current and voltage by the same share, and a fault on a parallel circuit may change only the
+ * voltage.
+ */
+static inline bool source_outweighs_load(const struct local_config *c, float change_a,
+                                         float change_v, float load_a)
+{
+    return change_a * c->rated_v > 3 * load_a * change_v;
+}
+
 /* A smaller step from one sample to the next is never taken for a wild one. */
 static inline float wild_step_a(const struct local_config *c)
 {
