@@ -60,6 +60,8 @@ def _what_shortens_a_reach(scenario: Scenario) -> dict[str, Any]:
         line = lines[bank.line]
         key = "series_capacitor_ohm" if line in zone else "series_capacitor_beyond_ohm"
         found[key] = found.get(key, 0) + capacitor_ohm(scenario, bank, line)
+        if line in zone and 0 < bank.distance_km(line) < line.total_km:
+            found["series_capacitor_km"] = bank.distance_km(line)
         if line in zone and bank.distance_km(line) > line.total_km / 2:
             found["series_capacitor_at"] = "remote"
     return found

@@ -34,6 +34,7 @@ _NUMBERS = (
     "phase_mean_ms",
     "phases_timed",
     "error_percent",
+    "uncertainty_percent",
     "resistance_ohm",
     "at_pu",
     "sir",
@@ -92,6 +93,7 @@ def figures(rows: Rows) -> dict[str, Any]:
     )
     times = spread(column(rows, "trip_ms"))
     errors = spread(column(rows, "error_percent"))
+    beyond = np.sum(rows["error_percent"] > rows["uncertainty_percent"])
     missed = column(with_outcome(rows, "missed_trip"), "resistance_ohm")
     detected = column(rows[np.isfinite(rows["trip_ms"])], "resistance_ohm")
     each_phase = np.repeat(rows["phase_mean_ms"], np.nan_to_num(rows["phases_timed"]).astype(int))
@@ -106,6 +108,10 @@ def figures(rows: Rows) -> dict[str, Any]:
         "blocked": outcomes["blocked"],
         "mean_error_percent": errors.get("mean"),
         "max_error_percent": errors.get("max"),
+        "p50_uncertainty_percent": spread(stated := column(rows, "uncertainty_percent")).get("p50"),
+        "beyond_uncertainty_percent": round(100 * int(beyond) / len(stated), 2)
+        if len(stated)
+        else None,
         **{f"{name}_ms": times.get(name) for name in ("mean", "p50", "p95", "p99", "max")},
         "phase_mean_ms": spread(each_phase).get("mean"),
         "lowest_missed_ohm": float(missed.min()) if len(missed) else None,

@@ -11,7 +11,7 @@ from ied.errors import spare_inputs
 def command(
     settings: SettingsPath,
     input: Annotated[
-        Path, typer.Argument(help="A pcap, a pcapng, a .cfg, a .cff or phasor states.")
+        Path, typer.Argument(help="A capture, a record, a CSV file or phasor states.")
     ],
     remote_input: RemoteInput = None,
     remote_offset_ms: RemoteOffset = None,

@@ -86,6 +86,11 @@ def command(
         raise InputError(f"{output}: the name must end in .cfg")
     if output and not output.parent.is_dir():
         raise InputError(f"{output}: there is no such folder")
+    if scl and output:
+        raise InputError("--scl runs nothing, so it does not go with -o")
+    for path in () if interface or scl else settings or ():
+        if path.suffix.lower() in (".cid", ".scd", ".icd", ".iid"):
+            raise InputError(f"{path}: an SCL file describes a relay on a link; add --interface")
     if panel and (not live or interface or output or scl):
         raise InputError("--panel needs --live, and does not go with --interface, --scl or -o")
     if live and not interface and not scl:

@@ -13,7 +13,8 @@ from ied.errors import InputError
 from ied.formats.capture import is_capture, read_frames
 from ied.formats.comtrade.channels import phase_sets
 from ied.formats.comtrade.config import Analog
-from ied.formats.comtrade.record import SUFFIXES, Record, read_record
+from ied.formats.comtrade.record import Record
+from ied.formats.records import KINDS, SUFFIXES, open_record
 from ied.formats.scl.document import is_scl
 from ied.formats.scl.streams import read_streams
 
@@ -106,15 +107,13 @@ def inspect_file(path: Path, encoding: str | None = None) -> Findings:
     if is_capture(path):
         found.add_survey(Survey(read_frames(path, found.warnings.append)))
     elif path.suffix.lower() in SUFFIXES:
-        record = read_record(path, encoding)
+        record = open_record(path, encoding)
         found.items.append(("record", describe_record(record)))
         found.warnings += record.warnings
     elif is_scl(path):
         return inspect_scl(path)
     else:
-        raise InputError(
-            f"{path}: neither a pcap or pcapng capture, a .cfg or .cff record, nor an SCL file"
-        )
+        raise InputError(f"{path}: neither a pcap or pcapng capture, {KINDS}, nor an SCL file")
     return found
 
 

@@ -4,8 +4,9 @@ import numpy as np
 from numpy.polynomial.polynomial import polyfit
 
 from ied.errors import InputError
+from ied.location.arrivals import RATE_MIN_HZ
 from ied.location.calibration import Calibration
-from ied.location.fronts import RATE_MIN_HZ, find_fronts
+from ied.location.fronts import find_fronts
 from ied.location.onsets import disturbances
 from ied.location.phasors import Refusal
 from ied.location.waves import autocorrelation_trips_s

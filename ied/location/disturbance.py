@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ied.formats.waveforms import CURRENTS, END_COLUMNS, Floats, Waveforms
+from ied.formats.waveforms import CURRENTS, Floats, Waveforms, columns_of
 from ied.location.phasors import Phasors, Refusal, fault_type_of
 
 Complexes = NDArray[np.complex128]
@@ -15,6 +15,7 @@ Complexes = NDArray[np.complex128]
 _CYCLES_MIN, _CYCLES_MAX = 0.6, 4  # of fault, for its phasors
 _SETTLING_CYCLES = 0.125
 _STEADY_PU = 0.3  # of the change in the currents: a further one ends the fault's window
+_QUIET_PU = 0.7  # of the largest phase's current
 _OFFSET_DECAY_S = 0.03
 BOTH_ENDS_CURRENTS = np.r_[CURRENTS["local"], CURRENTS["remote"]]
 
@@ -52,6 +53,7 @@ class Disturbance:
     frequency_hz: float
     onset_s: float
     rotation: str = "abc"
+    has_past: bool = True  # else the fault is there from the first sample
 
     def _fit(self, first_s: float, last_s: float, frequency_hz: float) -> Complexes:
         rate_hz, first = self.slow.rate_hz, self.slow.first_index
@@ -63,7 +65,7 @@ class Disturbance:
         return fit_phasors(times_s, values, frequency_hz)
 
     @cached_property
-    def _actual_hz(self) -> float:
+    def actual_hz(self) -> float:
         """From the turning of the local voltages over the cycles before the fault."""
         cycle_s = 1 / self.frequency_hz
         late_s = self.onset_s - 1.25 * cycle_s
@@ -75,13 +77,27 @@ class Disturbance:
         offset_hz = turned / (2 * math.pi * (late_s - early_s))
         return self.frequency_hz + (offset_hz if abs(offset_hz) < 3 else 0)
 
+    def _guessed_load(self) -> Complexes:
+        """A balanced set like the quietest phase, if one is quiet. Its voltages are not known."""
+        first = self._fit(self.onset_s, self.onset_s + 1 / self.frequency_hz, self.frequency_hz)
+        load, sizes = np.full_like(first, np.nan), np.abs(first[CURRENTS["local"]])
+        quiet, sign = int(np.argmin(sizes)), 1 if self.rotation == "abc" else -1
+        turns = np.exp(-2j * np.pi / 3 * sign * (np.arange(3) - quiet)) * (
+            sizes.min() < _QUIET_PU * sizes.max()
+        )
+        for start in range(0, min(len(first), columns_of("remote3").stop), 6):
+            load[start : start + 3] = first[start + quiet] * turns
+        return load
+
     @cached_property
     def before(self) -> Complexes:
         """One phasor for each column of the waveforms. Raises Refusal."""
+        if not self.has_past:
+            return self._guessed_load()
         cycle_s = 1 / self.frequency_hz
         lead_s = self.onset_s - self.slow.first_index / self.slow.rate_hz
         last_s = self.onset_s - min(cycle_s / 4, lead_s / 5)
-        return self._fit(last_s - 2 * cycle_s, last_s, self._actual_hz)
+        return self._fit(last_s - 2 * cycle_s, last_s, self.actual_hz)
 
     @cached_property
     def window_s(self) -> tuple[float, float]:
@@ -101,11 +117,11 @@ class Disturbance:
                 np.nansum(np.abs(phasors[BOTH_ENDS_CURRENTS].reshape(2, 3)) ** 2, axis=1) ** 0.5
             )
 
-        first = self._fit(first_s, min(first_s + cycle_s, last_s), self._actual_hz)
+        first = self._fit(first_s, min(first_s + cycle_s, last_s), self.actual_hz)
         change_a = by_end(first - self.before)
         limit_a = _STEADY_PU * np.maximum(change_a, 0.3 * change_a.max())
         for stop_s in np.arange(last_s, first_s + cycle_s, -cycle_s / 8)[::-1].tolist():
-            later = self._fit(stop_s - cycle_s, stop_s, self._actual_hz)
+            later = self._fit(stop_s - cycle_s, stop_s, self.actual_hz)
             if (by_end(later - first) > limit_a).any():
                 # A change shows in a cycle's phasor only well after it began.
                 return first_s, max(stop_s - 0.6 * cycle_s, first_s + 0.8 * cycle_s)
@@ -114,14 +130,22 @@ class Disturbance:
 
     @cached_property
     def during(self) -> Complexes:
-        return self._fit(*self.window_s, self._actual_hz)
+        return self._fit(*self.window_s, self.actual_hz)
 
-    def phasors(self, end: str) -> Phasors | None:
+    def phasors(self, end: str, window_s: tuple[float, float] | None = None) -> Phasors | None:
         """None where the end's currents are missing. Raises Refusal."""
-        ia, ib, ic, va, vb, vc = self.during[END_COLUMNS[end]].tolist()
-        load_a, load_b, load_c = self.before[CURRENTS[end]].tolist()
-        found = Phasors((va, vb, vc), (ia, ib, ic), (load_a, load_b, load_c), self.rotation)
+        during = self._fit(*window_s, self.actual_hz) if window_s else self.during
+        ia, ib, ic, va, vb, vc = during[columns_of(end)].tolist()
+        la, lb, lc, ua, ub, uc = self.before[columns_of(end)].tolist()
+        found = Phasors((va, vb, vc), (ia, ib, ic), (la, lb, lc), self.rotation, (ua, ub, uc))
         return found if np.isfinite(found.changes_a).all() else None
+
+    @property
+    def part_windows_s(self) -> list[tuple[float, float]]:
+        """Its first and its last two thirds, to show how steady a result is."""
+        first_s, last_s = self.window_s
+        length_s = max(2 / 3 * (last_s - first_s), _CYCLES_MIN / self.frequency_hz)
+        return [(first_s, first_s + length_s), (last_s - length_s, last_s)]
 
     @property
     def rise_pu(self) -> float:

@@ -11,6 +11,7 @@ _REFLECTION_MIN = 0.1
 _ECHO_MIN = 0.1  # of the first front
 _LENGTH_DOUBT_PU = 0.06  # of the line's travel time, as its data give it
 _RIVAL_PU = 0.2
+_SPEED_DOUBT_PU = 0.02
 
 
 def echo_curve(fronts: Fronts) -> Floats:
@@ -70,6 +71,19 @@ def round_trips(fronts: Fronts, curve: Floats, travel_s: float) -> list[int]:
         raise Refusal("no echo has the sign and the time of one from a fault on the line")
     best = max(merit.values())
     return sorted((k for k in merit if merit[k] >= _RIVAL_PU * best), key=lambda k: -merit[k])
+
+
+def is_corroborated(fronts: Fronts, trip_s: float, travel_s: float) -> bool:
+    """A wave from a fault also comes back a second time, or by way of the far end."""
+    echoes, lag = np.abs(echo_curve(fronts)), trip_s * fronts.rate_hz
+    whole = 2 * travel_s * fronts.rate_hz
+    least = max(_ECHO_MIN / 4, 6 * fronts.noise / float(np.linalg.norm(fronts.sent)))
+    others = [(2 * lag, fronts.width), (whole - lag, _SPEED_DOUBT_PU * whole + 1)]
+    return any(
+        abs(peak - at) <= slack and abs(peak - lag) > fronts.width
+        for peak in find_peaks(echoes, least)[0]
+        for at, slack in others
+    )
 
 
 def timed_s(fronts: Fronts, curve: Floats, lag: int) -> float:

@@ -5,16 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, median_filter
+from scipy.signal import find_peaks
 
 from ied.formats.waveforms import CURRENTS, VOLTAGES, Floats
+from ied.location.arrivals import AERIAL
 from ied.location.disturbance import Disturbance
 from ied.location.phasors import Refusal
 from ied.settings.line import Sequence
 
-RATE_MIN_HZ = 50_000  # a wave runs 6 km between two samples
-# Clarke's alpha and beta. They are used as one vector, so no fault type has to be known.
-_AERIAL = np.array([[2, -1, -1], [0, math.sqrt(3), -math.sqrt(3)]]).T / 3
 _SMOOTHING_S = 3.5e-6
+_RINGING_S, _RINGING_PU = 60e-6, 0.2
 _OPEN_END = 0.8  # from this reflection on, the current adds only its noise
 _CLEAR_OF_NOISE = 8
 
@@ -28,6 +28,8 @@ class Fronts:
     arrival_s: float
     reflection: float  # what this end sends back of a front
     sent: Floats  # the first front as it left again, which a bus's capacitance reshapes
+    rings: bool  # its current swings to and fro, as in a station's wiring and on no line
+    has_voltages: bool  # else a wave from behind the bus looks like one from the line
 
     @property
     def first(self) -> Floats:
@@ -83,7 +85,7 @@ def _waves(disturbance: Disturbance, end: str, aerial: Sequence) -> _Waves:
     onset = round(disturbance.onset_s * rate_hz) - waveforms.first_index
     start = max(onset - round(cycle / 4), 0)
     rows = waveforms.values[start : onset + round(max(cycle, 5 * aerial.travel_s * rate_hz))]
-    currents, voltages = rows[:, CURRENTS[end]] @ _AERIAL, rows[:, VOLTAGES[end]] @ _AERIAL
+    currents, voltages = rows[:, CURRENTS[end]] @ AERIAL, rows[:, VOLTAGES[end]] @ AERIAL
     if np.isnan(voltages).all():
         voltages = np.zeros_like(currents)
     search = onset - start + round(cycle / 8 + aerial.travel_s * rate_hz)
@@ -95,6 +97,13 @@ def _waves(disturbance: Disturbance, end: str, aerial: Sequence) -> _Waves:
         _detrended(x[:count], cycle) for x in (voltages, currents * aerial.surge_ohm)
     )
     return _Waves(end, rate_hz, waveforms.first_index + start, search, voltages, drops)
+
+
+def _rings(steps: Floats, width: int, rate_hz: float) -> bool:
+    soon = steps[: max(round(_RINGING_S * rate_hz), 2 * width + 1)]
+    first = soon[np.argmax(np.linalg.norm(soon[: 2 * width + 1], axis=1))]
+    along = soon @ first
+    return len(find_peaks(-along, _RINGING_PU * along.max())[0]) >= 2
 
 
 class _NotSteep(Refusal):
@@ -142,6 +151,8 @@ def _fronts(waves: _Waves, order: int) -> Fronts:
         (waves.first_index + peak_place(steps @ steps[peak], peak) + order / 2) / rate_hz,
         reflection,
         sent,
+        _rings(_sharpened(drops, wide)[front.start :], width, rate_hz),
+        bool(voltages.any()),
     )
 
 

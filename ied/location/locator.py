@@ -1,26 +1,33 @@
 """Runs every method that a disturbance's data allow, and lets them check each other."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import islice
+from itertools import combinations, islice
 
-from ied.formats.waveforms import CURRENTS, VOLTAGES, Waveforms
-from ied.location import phasors, waves
+from ied.formats.waveforms import Waveforms, columns_of
+from ied.location import phasors
+from ied.location.by_waves import WaveLocator
 from ied.location.calibration import Calibration
 from ied.location.disturbance import Disturbance
-from ied.location.fronts import RATE_MIN_HZ, Fronts, find_fronts
 from ied.location.onsets import disturbances
-from ied.location.phasors import NotOnLine, Phasors, Refusal
-from ied.settings.line import sequences
+from ied.location.phasors import NotOnLine, Phasors, Place, Refusal
+from ied.location.tee import on_a_tee
+from ied.location.two_ends import two_ended
+from ied.settings.line import peak_v
 from ied.settings.sheet import Line
 
 METHODS = ("two_ended", "single_ended", "travelling_wave", "autocorrelation")
-_BY_MERIT = ("travelling_wave", "autocorrelation", "two_ended", "single_ended")
 _DISTURBANCES_TRIED = 6
-_SAME_PLACE_PU = 0.02
-_AGREEMENT_PU = 0.2  # between the waves and the phasors
+_FALLING_PU, _RISING_PU = 0.8, 1.2  # of the currents before
+_USUAL_CAUSES = (
+    "; check the line data and the ratios. A parallel circuit or the far end's infeed can also "
+    "mislead one end"
+)
+
+Window = tuple[float, float] | None
 
 
 @dataclass(frozen=True)
@@ -28,16 +35,27 @@ class Location:
     method: str
     distance_km: float | None
     note: str  # what it was found from, or why there is none
-    doubt_km: float = 0  # what the far end's unknown infeed leaves open
-
-    @property
-    def basis(self) -> str:
-        return self.note + f", ±{self.doubt_km:.1f} km for the infeed" * (self.doubt_km >= 0.05)
+    uncertainty_km: float = 0
+    doubts: tuple[str, ...] = ()
+    leg: str | None = None  # on a teed line, the end whose leg it is on
 
 
 def best(locations: Iterable[Location]) -> Location | None:
     found = [location for location in locations if location.distance_km is not None]
-    return min(found, key=lambda location: _BY_MERIT.index(location.method), default=None)
+    return min(found, key=lambda location: location.uncertainty_km, default=None)
+
+
+def cautions(locations: Sequence[Location]) -> Iterator[str]:
+    """What the methods have found wrong in the settings, and where they contradict each other."""
+    yield from (doubts := dict.fromkeys(text for each in locations for text in each.doubts))
+    for one, other in combinations(locations, 2):
+        if one.distance_km is None or other.distance_km is None:
+            continue
+        if abs(one.distance_km - other.distance_km) > one.uncertainty_km + other.uncertainty_km:
+            yield (
+                f"{one.method} and {other.method} disagree, with {one.distance_km:.1f} and "
+                f"{other.distance_km:.1f} km{'' if doubts else _USUAL_CAUSES}"
+            )
 
 
 @dataclass
@@ -48,34 +66,37 @@ class Locator:
     calibration: Calibration | None = None
 
     def __post_init__(self) -> None:
-        self._hz = self.disturbance.frequency_hz
-        self._aerial = sequences(self.line, self._hz)[0]
+        self._hz, self._found = self.disturbance.frequency_hz, dict[str, Location]()
+        has_third = self.disturbance.slow.has(columns_of("remote2"))
+        self._is_teed = has_third or bool(self.line.legs_km or self.line.nearest_end_km)
 
     def run(self, method: str) -> Location:
-        try:
-            if self._healthy:
-                raise self._healthy
-            return Location(method, *getattr(self, f"_{method}")())
-        except Refusal as refusal:
-            return Location(method, None, str(refusal))
+        if method not in self._found:
+            try:
+                if self._healthy:
+                    raise self._healthy
+                self._found[method] = getattr(self, f"_{method}")
+            except Refusal as refusal:
+                self._found[method] = Location(method, None, str(refusal))
+        return self._found[method]
 
-    def _phasors(self, end: str, with_voltages: bool = True) -> Phasors:
-        waveforms = self.disturbance.slow
-        if not waveforms.has(CURRENTS[end]):
+    def _phasors(self, end: str, window_s: Window = None) -> Phasors:
+        first = columns_of(end).start
+        if not self.disturbance.slow.has(slice(first, first + 3)):
             raise Refusal(f"there is no record of the {end} end")
-        if with_voltages and not waveforms.has(VOLTAGES[end]):
+        if not self.disturbance.slow.has(slice(first + 3, first + 6)):
             raise Refusal(f"the record has no {end} voltages")
-        found = self.disturbance.phasors(end)
-        if not found or (with_voltages and not found.has_voltages):
+        found = self.disturbance.phasors(end, window_s)
+        if not found or not found.has_voltages:
             raise Refusal(f"too many samples of the {end} end are missing around the fault")
         return found
 
     @cached_property
     def _healthy(self) -> NotOnLine | None:
         """One end cannot tell a fault just beyond the line from one on it. Two can."""
-        for method in self._two_ended, self._single_ended:
+        for method in "_two_ended", "_single_ended":
             try:
-                method()
+                getattr(self, method)
             except NotOnLine as verdict:
                 return verdict
             except Refusal:
@@ -83,89 +104,89 @@ class Locator:
             break
         return None
 
-    def _two_ended(self) -> tuple[float, str]:
-        remote, local = self._phasors("remote"), self._phasors("local")
-        return phasors.two_ended(self.line, self._hz, local, remote), "both ends' phasors"
-
-    def _single_ended(self) -> tuple[float, str, float]:
-        local, remote = self._phasors("local"), self.disturbance.phasors("remote")
-        if self.disturbance.rise_pu < 0.8:
+    def _steady(self, method: Callable[[Window], Place]) -> Place:
+        """A transient that is left in the phasors shows as a place that wanders."""
+        place, wandering_km = method(None), 0.0
+        if self.disturbance.rise_pu < _FALLING_PU:
             raise Refusal("the currents fall, as when a breaker opens")
-        fault_type = phasors.fault_type_of(local, remote)
-        # Where two_ended can run, this stays a second opinion that owes nothing to the far end.
-        remote = None if remote is None or remote.has_voltages else remote
-        found_km, doubt_km = phasors.single_ended(self.line, self._hz, fault_type, local, remote)
-        basis = f"the {fault_type} loop" + ", with the remote currents" * bool(remote)
-        return found_km, basis, doubt_km
+        for window_s in self.disturbance.part_windows_s:
+            with suppress(Refusal):
+                wandering_km = max(
+                    wandering_km, abs(method(window_s).distance_km - place.distance_km)
+                )
+        return replace(place, uncertainty_km=math.hypot(place.uncertainty_km, wandering_km))
 
     @cached_property
-    def _phasor_places_km(self) -> list[float]:
-        limit_km = phasors.TRUSTED_DOUBT_PU * self.line.length_km
-        found = map(self.run, ("two_ended", "single_ended"))
-        return [x.distance_km for x in found if x.distance_km is not None and x.doubt_km < limit_km]
+    def _two_ended(self) -> Location:
+        legs: list[str] = []
 
-    def fronts(self, end: str) -> Fronts:
-        rate_hz = self.disturbance.waveforms.rate_hz
-        if end == "remote":
-            rate_hz = self.remote_rate_hz or rate_hz
-        if rate_hz < RATE_MIN_HZ:
-            raise Refusal(
-                f"it needs {RATE_MIN_HZ // 1000} kHz, and the samples are at {rate_hz:g} Hz"
+        def place(window_s: Window) -> Place:
+            ends = [self._phasors(end, window_s) for end in ("remote", "local")][::-1]
+            if not self._is_teed:
+                return two_ended(self.line, self._hz, ends[0], ends[1], self.disturbance.actual_hz)
+            leg, found = on_a_tee(self.line, self._hz, [*ends, self._phasors("remote2", window_s)])
+            legs.append(leg)
+            return found
+
+        found, basis = self._steady(place), "both ends' phasors"
+        if legs and (lengths_km := self.line.legs_km):
+            is_near = abs(found.distance_km - lengths_km[0]) < found.uncertainty_km
+            basis = (
+                f"three ends' phasors; it is on the leg to {legs[0]}"
+                + ", or near the tee on another" * is_near
             )
-        return find_fronts(self.disturbance, end, self._aerial)
-
-    def _settle(self, places_km: list[float]) -> float:
-        """The likeliest of the places that the waves leave open and the phasors allow."""
-        length_km, rough_km = self.line.length_km, self._phasor_places_km
-        allowed = [
-            km
-            for km in places_km
-            if not rough_km or min(abs(km - r) for r in rough_km) <= _AGREEMENT_PU * length_km
-        ]
-        if not allowed:
-            raise Refusal(
-                f"the waves point to {places_km[0]:.1f} km, but the phasors to {rough_km[0]:.1f} km"
-            )
-        rivals = [km for km in allowed if abs(km - allowed[0]) > _SAME_PLACE_PU * length_km]
-        if rivals and not rough_km:
-            raise Refusal(f"the echoes fit both {allowed[0]:.1f} km and {rivals[0]:.1f} km")
-        return phasors.on_line(self.line, min([allowed[0], *rivals], key=self._doubt_km))
-
-    def _at_wave_speed(self, round_trips_s: list[float]) -> list[float]:
-        return [self.line.length_km * s / (2 * self._aerial.travel_s) for s in round_trips_s]
-
-    def _by_echo(self) -> tuple[float, str]:
-        trips_s = waves.echo_trips_s(self.fronts("local"), self._aerial.travel_s)
-        return self._settle(self._at_wave_speed(trips_s)), "the first wave and its echo"
-
-    def _travelling_wave(self) -> tuple[float, str]:
-        length_km = self.line.length_km
-        try:
-            ends = self.fronts("local"), self.fronts("remote")
-            share = waves.share_from_arrivals(*ends, self._aerial.travel_s)
-            found_km = self._settle([share * length_km])
-        except Refusal:
-            return self._by_echo()
-        with suppress(Refusal):
-            echo = self._by_echo()
-            # The echo needs no clock, so it outranks two records that are out of step.
-            if abs(echo[0] - found_km) > 2 * _SAME_PLACE_PU * length_km and (
-                self._doubt_km(echo[0]) < self._doubt_km(found_km)
-            ):
-                return echo
-        return found_km, "the first wave at both ends"
-
-    def _doubt_km(self, place_km: float) -> float:
-        return abs(place_km - self._phasor_places_km[0]) if self._phasor_places_km else 0
-
-    def _autocorrelation(self) -> tuple[float, str]:
-        fitted = self.calibration
-        trips_s = waves.autocorrelation_trips_s(
-            self.fronts("local"), (fitted or self._aerial).travel_s
+        return Location(
+            "two_ended",
+            found.distance_km,
+            basis,
+            found.uncertainty_km,
+            found.doubts,
+            next(iter(legs), None),
         )
-        if fitted:
-            return self._settle(list(map(fitted.distance_km, trips_s))), "the calibration"
-        return self._settle(self._at_wave_speed(trips_s)), "the line's wave speed"
+
+    @cached_property
+    def _single_ended(self) -> Location:
+        local, remote = self._phasors("local"), self.disturbance.phasors("remote")
+        fault_type = phasors.fault_type_of(local, remote)
+        # Where two_ended can run, this stays a second opinion that owes nothing to the far end.
+        has_currents = bool(remote and not remote.has_voltages and not self._is_teed)
+
+        def place(window_s: Window) -> Place:
+            here, far = (
+                self._phasors("local", window_s),
+                self.disturbance.phasors("remote", window_s),
+            )
+            return phasors.single_ended(
+                self.line, self._hz, fault_type, here, far if has_currents else None, self._is_teed
+            )
+
+        found, basis = (
+            self._steady(place),
+            f"the {fault_type} loop" + ", with the remote currents" * has_currents,
+        )
+        return Location("single_ended", found.distance_km, basis, found.uncertainty_km)
+
+    @cached_property
+    def _waves(self) -> WaveLocator:
+        if self._is_teed:
+            raise Refusal("the waves are not followed on a teed line")
+        rough = best(map(self.run, METHODS[:2]))
+        limit_km = phasors.TRUSTED_PU * self.line.length_km
+        is_trusted = rough and rough.distance_km is not None and rough.uncertainty_km < limit_km
+        place = (
+            Place(rough.distance_km or 0, rough.uncertainty_km) if rough and is_trusted else None
+        )
+        return WaveLocator(self.line, self.disturbance, self.remote_rate_hz, place)
+
+    @property
+    def _travelling_wave(self) -> Location:
+        place, basis = self._waves.by_timing()
+        return Location("travelling_wave", place.distance_km, basis, place.uncertainty_km)
+
+    @property
+    def _autocorrelation(self) -> Location:
+        place, basis = self._waves.by_autocorrelation(self.calibration)
+        return Location("autocorrelation", place.distance_km, basis, place.uncertainty_km)
 
 
 def locate(
@@ -179,8 +200,9 @@ def locate(
     rotation: str = "abc",
 ) -> tuple[Disturbance | None, list[Location]]:
     """Takes the disturbance that led to the trip, else the first on the line, else the first."""
+    rated_v = peak_v(line) if line else None
     found: Iterable[Disturbance] = (
-        replace(d, rotation=rotation) for p in pieces for d in disturbances(p, frequency_hz)
+        d for p in pieces for d in disturbances(p, frequency_hz, rated_v, rotation)
     )
     if trip_s is not None:
         found = list(found)
@@ -191,7 +213,7 @@ def locate(
             return disturbance, [Location(m, None, "the settings have no [line]") for m in methods]
         locator = Locator(line, disturbance, remote_rate_hz, calibration)
         locations = [locator.run(method) for method in methods]
-        if best(locations) and (not first or disturbance.rise_pu > 1.2):
+        if best(locations) and (not first or disturbance.rise_pu > _RISING_PU):
             return disturbance, locations
         first = first or (disturbance, locations)
     return first or (None, [Location(m, None, "no fault starts in the record") for m in methods])

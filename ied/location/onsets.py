@@ -2,13 +2,18 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
 
 from ied.formats.waveforms import VOLTAGES, Floats, Waveforms
+from ied.location.arrivals import first_arrival, is_wave_record
 from ied.location.disturbance import BOTH_ENDS_CURRENTS, Disturbance
+from ied.location.phasors import Refusal
 
+_FAULTED_PU, _UNEVEN = 0.8, 2
 _CYCLE_SAMPLES = 128  # faster records are averaged down to about this
 
 
@@ -53,9 +58,49 @@ def _early_front_s(waveforms: Waveforms, frequency_hz: float) -> float | None:
     return (waveforms.first_index + first + 1) / waveforms.rate_hz
 
 
-def disturbances(waveforms: Waveforms, frequency_hz: float) -> Iterator[Disturbance]:
-    """Each sudden change in the currents that follows a quiet spell, in order."""
+def _starts_faulted(first: Disturbance, rated_v: float) -> bool:
+    """Its first cycle has a low voltage, and more current than a dead or an open phase would."""
+    try:
+        local = first.phasors("local", (first.onset_s, first.onset_s + 1 / first.frequency_hz))
+    except Refusal:
+        return False
+    if not local or not local.has_voltages:
+        return False
+    volts, amperes = np.abs(local.voltages_v), np.abs(local.currents_a)
+    pairs_v = np.abs(np.diff([*local.voltages_v, local.voltages_v[0]])) / math.sqrt(3)
+    is_low = min(volts.min(), pairs_v.min()) < _FAULTED_PU * rated_v
+    is_uneven = (
+        amperes.max() > _UNEVEN * np.median(amperes) or np.median(amperes) > _UNEVEN * amperes.min()
+    )
+    return bool((is_low or is_uneven) and amperes[volts.argmin()] > amperes.max() / 2 > 0)
+
+
+def disturbances(
+    waveforms: Waveforms, frequency_hz: float, rated_v: float | None = None, rotation: str = "abc"
+) -> Iterator[Disturbance]:
+    """In order. With the peak `rated_v`, a fault that is there from the start is found too."""
     slow = _thinned(waveforms, frequency_hz)
+    if is_wave_record(waveforms, frequency_hz):
+        with suppress(Refusal):
+            yield Disturbance(
+                waveforms, slow, frequency_hz, first_arrival(waveforms, "local").time_s, rotation
+            )
+        return
+    sudden = [replace(d, rotation=rotation) for d in _sudden(waveforms, slow, frequency_hz)]
+    start_s = slow.first_index / slow.rate_hz
+    first = Disturbance(waveforms, slow, frequency_hz, start_s, rotation, has_past=False)
+    is_early = sudden and sudden[0].onset_s < start_s + 1 / frequency_hz
+    if (
+        rated_v
+        and not (is_early and sudden[0].rise_pu > _UNEVEN)
+        and _starts_faulted(first, rated_v)
+    ):
+        yield first
+    yield from sudden
+
+
+def _sudden(waveforms: Waveforms, slow: Waveforms, frequency_hz: float) -> Iterator[Disturbance]:
+    """Each change in the currents that follows a quiet spell."""
     cycle = slow.rate_hz / frequency_hz
     if len(slow.values) < max(cycle / 4, 8):
         return

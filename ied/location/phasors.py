@@ -11,11 +11,15 @@ Triple = tuple[complex, complex, complex]
 
 END_MARGIN_PU = 0.03  # a fault on a terminal may be found this far outside it
 _TURN = cmath.rect(1, 2 * math.pi / 3)
-_UNBALANCED_PU = 0.25  # of the positive sequence, from which the negative one is of use
-_MISMATCH_LIMIT_PU = 0.15  # of the line: the imaginary part of a two-ended distance
-_INFEED_ANGLE_RAD = math.radians(3)  # by which the two ends' shares of a fault current may differ
-TRUSTED_DOUBT_PU = 0.15  # of the line: how far that angle may move a distance that is relied on
-_DOUBT_LIMIT_PU = 0.3  # and one that is given at all
+UNBALANCED_PU = 0.25  # of the positive sequence, from which the negative one is of use
+# By which the local share of a fault's current may differ from all of it: here, and at the far end.
+_INFEED_RAD = math.radians(3), math.radians(9)
+_SUMMED_RAD = math.radians(1)  # the same, where both ends' currents are known
+_LOOP_PU = 0.11  # of the distance: the data's errors, and one loop of an untransposed tower
+_LEAST_PU = 0.005
+TRUSTED_PU = 0.2  # of the line: the uncertainty of a distance that is relied on
+_USELESS_PU = 0.4  # and of one that is given at all
+NO_VOLTAGES: Triple = (complex(math.nan),) * 3
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,17 @@ class Phasors:
     currents_a: Triple
     prefault_currents_a: Triple
     rotation: str = "abc"
+    prefault_voltages_v: Triple = NO_VOLTAGES
+
+    def turned(self, radians: float) -> "Phasors":
+        def by(phases: Triple) -> Triple:
+            a, b, c = (phase * cmath.rect(1, radians) for phase in phases)
+            return a, b, c
+
+        sets = self.voltages_v, self.currents_a, self.prefault_currents_a
+        return Phasors(
+            by(sets[0]), by(sets[1]), by(sets[2]), self.rotation, by(self.prefault_voltages_v)
+        )
 
     @property
     def turn(self) -> complex:
@@ -46,6 +61,13 @@ class Phasors:
         return all(map(cmath.isfinite, self.voltages_v))
 
 
+@dataclass(frozen=True)
+class Place:
+    distance_km: float
+    uncertainty_km: float  # the fault is within this, 19 times in 20
+    doubts: tuple[str, ...] = ()  # what seems to be wrong in the settings
+
+
 class Refusal(Exception):
     """A method gives no distance. The message says why, as a clause."""
 
@@ -54,8 +76,8 @@ class NotOnLine(Refusal):
     """The two ends' currents show that the line is healthy."""
 
 
-def on_line(line: Line, distance_km: float) -> float:
-    margin_km = END_MARGIN_PU * line.length_km
+def on_line(line: Line, distance_km: float, uncertainty_km: float = 0) -> float:
+    margin_km = max(END_MARGIN_PU * line.length_km, uncertainty_km)
     if not -margin_km <= distance_km <= line.length_km + margin_km:
         raise Refusal(f"it gives {distance_km:.1f} km, which is off the {line.length_km:g} km line")
     return min(max(distance_km, 0.0), line.length_km)
@@ -81,7 +103,7 @@ def fault_type_of(local: Phasors, remote: Phasors | None = None) -> str:
     return ("AB", "BC", "CA")[most]
 
 
-def _require_fault_current(line: Line, frequency_hz: float, fault_a: float, *ends: Phasors) -> None:
+def require_fault_current(line: Line, frequency_hz: float, fault_a: float, *ends: Phasors) -> None:
     """It must stand out of the errors in the CTs and in the line's charging current."""
     charging_a = peak_v(line) * min(sequences(line, frequency_hz)[0].shunt_siemens, 2e-3)
     passing_a = max(abs(change) for end in ends for change in end.changes_a)
@@ -90,55 +112,25 @@ def _require_fault_current(line: Line, frequency_hz: float, fault_a: float, *end
         raise NotOnLine("what enters the line at one end leaves it at the other: no fault is on it")
 
 
-def two_ended(line: Line, frequency_hz: float, local: Phasors, remote: Phasors) -> float:
-    """Where the voltage worked out from one end equals that from the other. Raises Refusal."""
-    positive = sequences(line, frequency_hz)[0]
-    gamma, surge = positive.propagation, positive.characteristic_ohm
-    # What arrives at each end, less what the other end sent, is the fault's own doing.
-    here, there = [], []
-    for k in 1, 2:
-        v, i = local.components(local.voltages_v)[k], surge * local.components(local.currents_a)[k]
-        far_v, far_i = (
-            local.components(remote.voltages_v)[k],
-            surge * local.components(remote.currents_a)[k],
-        )
-        here.append(v - i - (far_v + far_i) * cmath.exp(-gamma))
-        there.append(far_v - far_i - (v + i) * cmath.exp(-gamma))
-    _require_fault_current(line, frequency_hz, max(map(abs, here)) / abs(surge), local, remote)
-    # The negative sequence holds no load, and hardly minds an error between the ends' clocks.
-    used = int(abs(here[1]) > _UNBALANCED_PU * abs(here[0]))
-    if not there[used]:
-        raise Refusal("the remote end shows nothing of the fault")
-    share = 0.5 + cmath.log(there[used] / here[used]) / (2 * gamma)
-    if gamma.imag > math.pi * (1 - 2 * END_MARGIN_PU) and abs(share.real - 0.5) > (
-        math.pi / gamma.imag - 0.5 - END_MARGIN_PU
-    ):
-        raise Refusal("on so long a line two places, half a wavelength apart, fit equally")
-    if abs(share.imag) > _MISMATCH_LIMIT_PU:
-        raise Refusal(
-            f"the two ends disagree by {abs(share.imag):.0%} of the line; check their time "
-            "offset, polarity and ratios, and the line data"
-        )
-    return on_line(line, share.real * line.length_km)
-
-
 def single_ended(
     line: Line,
     frequency_hz: float,
     fault_type: str,
     local: Phasors,
     remote: Phasors | None = None,
-) -> tuple[float, float]:
+    is_teed: bool = False,
+) -> Place:
     """Where the faulted loop's voltage is in phase with the fault current. Raises Refusal.
 
     That current's angle is taken from the local change, or from both ends' currents if given.
-    Returns the distance, and how far an error of a few degrees in that angle would move it, in km.
     """
+    if line.series_capacitor_ohm and line.series_capacitor_pu < 1:
+        raise Refusal("from one end, the series capacitor's voltage is not known")
     positive, zero = sequences(line, frequency_hz)
     changes = local.changes_a
     if remote:
         changes = [a + b for a, b in zip(changes, remote.changes_a, strict=True)]
-        _require_fault_current(line, frequency_hz, max(map(abs, changes)), local, remote)
+        require_fault_current(line, frequency_hz, max(map(abs, changes)), local, remote)
     phases = ["ABC".index(letter) for letter in fault_type.removesuffix("G")][:2]
     weights = dict(zip(phases, (1, -1), strict=False))
 
@@ -155,7 +147,7 @@ def single_ended(
         raise Refusal("the currents of the faulted loop hardly change")
     _, positive_a, negative_a = local.components(local.changes_a)
     behind = local.components(local.voltages_v)[2] * (negative_a * positive.series_ohm).conjugate()
-    if not remote and abs(negative_a) > _UNBALANCED_PU * abs(positive_a) and behind.real > 0:
+    if not remote and abs(negative_a) > UNBALANCED_PU * abs(positive_a) and behind.real > 0:
         raise Refusal("the fault lies behind the local end")
     modes = list(zip((positive, zero), loop(local.voltages_v), loop(local.currents_a), strict=True))
 
@@ -176,36 +168,16 @@ def single_ended(
             break
     if not abs(step) < 1e-7:
         raise Refusal("no place on the line fits the loop's voltage and current")
-    doubt = abs(voltage(share) / slope) * _INFEED_ANGLE_RAD / (3 if remote else 1)
-    if doubt > _DOUBT_LIMIT_PU:
+    near_rad, far_rad = (_SUMMED_RAD,) * 2 if remote else _INFEED_RAD
+    infeed_pu = abs(voltage(share) / slope) * (near_rad + (far_rad - near_rad) * min(abs(share), 1))
+    uncertainty_pu = math.hypot(infeed_pu, _LOOP_PU * share) + _LEAST_PU
+    distance_km = on_line(
+        line, share * line.length_km, _LOOP_PU * line.length_km * (share > 1) * bool(remote)
+    )
+    if is_teed and distance_km > (line.legs_km or [0])[0]:
+        raise Refusal("on a teed line it holds only up to the tee, which line.legs_km gives")
+    if uncertainty_pu > _USELESS_PU:
         raise Refusal(
-            f"the fault's resistance and the far end's infeed leave {doubt:.0%} of the line open"
+            f"the fault's resistance and the far infeed leave {uncertainty_pu:.0%} of the line open"
         )
-    return on_line(line, share * line.length_km), doubt * line.length_km
-
-
-def best_distance(
-    line: Line,
-    frequency_hz: float,
-    fault_type: str | None,
-    local: Phasors,
-    remote: Phasors | None,
-) -> tuple[str, float] | None:
-    """The better method that gives a distance on the line, and that distance in km."""
-    if remote and not all(map(cmath.isfinite, remote.changes_a)):
-        remote = None
-    if not local.has_voltages or not all(map(cmath.isfinite, local.changes_a)):
-        return None
-    fault_type = fault_type or fault_type_of(local, remote)
-    if remote and remote.has_voltages:
-        try:
-            return "two_ended", two_ended(line, frequency_hz, local, remote)
-        except NotOnLine:
-            return None
-        except Refusal:
-            remote = None  # its data are in doubt
-    try:
-        distance_km, doubt_km = single_ended(line, frequency_hz, fault_type, local, remote)
-    except Refusal:
-        return None
-    return ("single_ended", distance_km) if doubt_km <= TRUSTED_DOUBT_PU * line.length_km else None
+    return Place(distance_km, uncertainty_pu * line.length_km)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from ied.errors import InputError
 from ied.formats.comtrade.line import RecordedLine
+from ied.location.aligning import align
 from ied.location.calibration import Calibration
 from ied.location.disturbance import Disturbance
 from ied.location.locator import Location, locate
@@ -36,8 +37,9 @@ def open_native(
     settings: Settings, path: Path, remote_path: Path | None, remote_offset_ms: float | None
 ) -> NativeLine:
     """Does without the remote end if the settings have one and the only record has not."""
+    is_unaligned = bool(remote_path) and remote_offset_ms is None
     try:
-        line = open_line(settings, path, remote_path, remote_offset_ms)
+        line = open_line(settings, path, remote_path, remote_offset_ms, not is_unaligned)
     except InputError as error:
         if remote_path or not settings.remote:
             raise
@@ -48,4 +50,7 @@ def open_native(
         raise InputError(
             f"{path}: a capture; replay it with a [recorder] table, and give the record instead"
         )
+    if is_unaligned and line.ends["remote"].record is not line.ends["local"].record:
+        align(line)
+        line.check_overlap()
     return NativeLine(settings, line)

@@ -33,7 +33,3 @@ def echo_trips_s(fronts: Fronts, travel_s: float) -> list[float]:
     """Round trips to the fault, likeliest first, from the first wave and its echo alone."""
     curve = echo_curve(fronts)
     return [timed_s(fronts, curve, lag) for lag in round_trips(fronts, curve, travel_s)]
-
-
-def share_from_arrivals(local: Fronts, remote: Fronts, travel_s: float) -> float:
-    return 0.5 + (local.arrival_s - remote.arrival_s) / (2 * travel_s)

@@ -6,7 +6,7 @@ from pathlib import Path
 from ied.errors import InputError, StrPath
 from ied.formats.capture import is_capture
 from ied.formats.comtrade.line import RecordedLine
-from ied.formats.comtrade.record import SUFFIXES
+from ied.formats.records import KINDS, SUFFIXES
 from ied.formats.states import waveforms_of
 from ied.formats.waveforms import Waveforms
 from ied.playback.captured import CapturedLine
@@ -21,7 +21,11 @@ Line = BusLine | RecordedLine | SampledLine
 
 
 def open_line(
-    settings: Settings, path: Path, remote_path: Path | None, remote_offset_ms: float | None
+    settings: Settings,
+    path: Path,
+    remote_path: Path | None,
+    remote_offset_ms: float | None,
+    must_overlap: bool = True,
 ) -> CapturedLine | RecordedLine:
     if remote_offset_ms is not None and not abs(remote_offset_ms) <= OFFSET_LIMIT_MS:
         raise InputError(f"--remote-offset-ms must be within ±{OFFSET_LIMIT_MS:g}")
@@ -32,13 +36,14 @@ def open_line(
     captures = [is_capture(file) for file in (path, remote_path) if file]
     for file, capture in zip((path, remote_path), captures, strict=False):
         if file and not capture and file.suffix.lower() not in SUFFIXES:
-            raise InputError(f"{file}: neither a pcap or pcapng capture nor a .cfg or .cff record")
+            raise InputError(f"{file}: neither a pcap or pcapng capture nor {KINDS}")
     if len(set(captures)) > 1:
         raise InputError(
             f"{path}, {remote_path}: give two captures or two records, not one of each"
         )
-    kind = CapturedLine if captures[0] else RecordedLine
-    return kind(settings, path, remote_path, remote_offset_ms)
+    if captures[0]:
+        return CapturedLine(settings, path, remote_path, remote_offset_ms)
+    return RecordedLine(settings, path, remote_path, remote_offset_ms, must_overlap)
 
 
 def open_input(

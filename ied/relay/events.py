@@ -4,7 +4,8 @@ import math
 from functools import partial
 
 from ied.events import Event, by_phase, make_event
-from ied.location.phasors import Phasors, best_distance
+from ied.location.phasors import Phasors
+from ied.location.summary import best_distance
 from ied.native import CData, enum_name, lib
 from ied.relay import causes
 from ied.relay.config import MOD_BITS, Feed
@@ -60,13 +61,23 @@ class Translator:
         fields: Event = {"fault_type": "ABC" if letters.startswith("ABC") else letters}
         rotation = self._settings.ied.rotation
         ends = [
-            Phasors(_three(end.voltage_v), _three(end.current_a), _three(end.prefault_a), rotation)
+            Phasors(
+                _three(end.voltage_v),
+                _three(end.current_a),
+                _three(end.prefault_a),
+                rotation,
+                _three(end.prefault_v),
+            )
             for end in raw.phasors[0 : raw.code]
         ]
         if ends and (line := self._settings.line):
             frequency_hz, remote = self._settings.ied.frequency_hz, ends[1] if ends[1:] else None
-            if found := best_distance(line, frequency_hz, fields["fault_type"], ends[0], remote):
-                fields |= {"distance_km": round(found[1], 2), "method": found[0]}
+            kind, is_teed = fields["fault_type"], len(self._settings.ends) > 2
+            if found := best_distance(line, frequency_hz, kind, ends[0], remote, is_teed):
+                method, place = found
+                fields |= {"distance_km": round(place.distance_km, 2), "method": method}
+                fields["uncertainty_km"] = math.ceil(100 * place.uncertainty_km) / 100
+                fields |= {"message": "; ".join(place.doubts)} if place.doubts else {}
         return "fault", "info", fields
 
     def _signal(self, raw: CData) -> Notice:

@@ -25,9 +25,14 @@ def _analogs(engine: Engine, traced: Traced) -> Iterator[Trace]:
 
 
 def assemble(
-    engine: Engine, rows: Rows, events: Iterable[Event], span: range, trigger: int
+    engine: Engine,
+    rows: Rows,
+    events: Iterable[Event],
+    span: range,
+    trigger: int,
+    whole: bool = False,
 ) -> Recording | None:
-    """None if no sample lies in the span."""
+    """None if no sample lies in the span. Unless it is to be `whole`, it ends with the samples."""
     settings, rate_hz = engine.settings, engine.feed.rate_hz
     local = rows[
         (rows["kind"] == lib.TRACE_LOCAL)
@@ -37,6 +42,7 @@ def assemble(
     if not len(local):
         return None
     first, count = int(local["index"].min()), int(np.ptp(local["index"])) + 1
+    first, count = (span.start, len(span)) if whole else (first, count)
     traced = Traced(engine, rows, range(first, first + count))
     digitals = digital_channels(engine.table, engine.elements, settings)
     its_events = [

@@ -9,9 +9,9 @@ import jinja2
 import tomli_w
 
 from ied.errors import printable
+from ied.location.arrivals import RATE_MIN_HZ
 from ied.location.disturbance import Disturbance
-from ied.location.fronts import RATE_MIN_HZ
-from ied.location.locator import Location, locate
+from ied.location.locator import Location, cautions, locate
 from ied.location.phasors import Refusal
 from ied.report import charts, verdict
 from ied.report.source import Source
@@ -82,6 +82,7 @@ def render(source: Source) -> tuple[str, verdict.Verdict]:
         verdict=judged,
         started=verdict.clock(source, 0),
         locations=locations if source.settings.line else [],
+        cautions=list(cautions(locations)),
         diagrams=charts.phasor_diagrams(fault) if fault else [],
         window=_window_text(fault),
         events=[

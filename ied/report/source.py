@@ -14,8 +14,9 @@ from ied.events import Event
 from ied.formats.capture import is_capture
 from ied.formats.comtrade.config import nominal_hz
 from ied.formats.comtrade.header import stored
-from ied.formats.comtrade.record import Record, read_record
+from ied.formats.comtrade.record import Record
 from ied.formats.comtrade.write import Recording, Trace
+from ied.formats.records import open_record
 from ied.formats.waveforms import COLUMNS, Floats, Waveforms
 from ied.location.records import NO_REMOTE, NativeLine, open_native
 from ied.playback.files import open_input, open_line
@@ -44,10 +45,13 @@ class Happening(BaseModel):
     direction: str = ""
     zone: int | None = None
     end: str = ""
+    input: str = ""
+    value: bool | str | None = None
     state: str = ""
     message: str = ""
     fault_type: str = ""
     distance_km: float | None = None
+    uncertainty_km: float | None = None
     pickup_a: float | None = None
     coefficient: dict[str, float | None] = {}
     differential_a: dict[str, float | None] = {}
@@ -176,7 +180,8 @@ def gather(
     elif capture:
         raise InputError(f"{path}: a capture needs --settings; `ied inspect --settings` makes some")
     else:
-        record = read_record(path)
+        given = _assumed(path, USUAL_HZ, None, [text for text in overrides if "rate_hz" in text])
+        record = open_record(path, None, given.local.record_rate_hz, given.ied.sample_rate_hz)
         kept = stored(record)
         if kept and not (overrides or remote_path or remote_offset_ms is not None):
             return _own(record, *kept)
@@ -196,6 +201,8 @@ def gather(
         )
         raise InputError(f"{error}{advice}") from None
     settings = native.settings if native else settings
+    if native and remote_path:
+        remote_offset_ms = native.recorded.ends["remote"].offset_s * 1e3
     events, recording = traced(open_line(settings, path, remote_path, remote_offset_ms))
     if native and not settings_path:
         # Nobody asked for a remote end, so its absence is no warning.

@@ -1,5 +1,6 @@
 """What happened, in words."""
 
+import math
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
@@ -44,12 +45,15 @@ def describe(event: Happening, source: Source) -> str:
         event.element,
         *event.elements,
         event.end,
+        event.input,
+        ("set" if event.value else "clear") * isinstance(event.value, bool),
         event.phases,
         event.poles,
         event.direction,
     ]
     words += [f"zone {event.zone}" if event.zone else "", event.fault_type]
-    words += [f"at {event.distance_km:g} km" if event.distance_km is not None else ""]
+    doubt = f" ± {event.uncertainty_km:g}" if event.uncertainty_km else ""
+    words += [f"at {event.distance_km:g}{doubt} km" if event.distance_km is not None else ""]
     return ": ".join(filter(None, [" ".join(filter(None, words)), event.message or event.state]))
 
 
@@ -107,7 +111,7 @@ def judge(source: Source, fault: Disturbance | None, locations: list[Location]) 
         facts.append(("Trip", milliseconds(trip_s), after or clock(source, trip_s)))
         facts.append(("Poles", trip.phases, f"by {', '.join(trip.elements) or 'GOOSE'}"))
     if (found := best(locations)) and found.distance_km is not None and source.settings.line:
-        doubt = f" ± {found.doubt_km:.0f}" * (found.doubt_km >= 1)
+        doubt = f" ± {math.ceil(10 * found.uncertainty_km) / 10:.1f}"
         share = f"of {source.settings.line.length_km:g} km, by {found.method}"
         facts.append(("Distance", f"{found.distance_km:.1f}{doubt} km", share))
     else:

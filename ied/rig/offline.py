@@ -99,18 +99,20 @@ class OfflineRig:
         """The first relay's record of the whole run, with the others' contacts and all events."""
         plant = self.plant
         span, trigger = (
-            range(plant.stop + 1),
+            range(plant.stop),
             round((plant.scenario.inception_s() or 0) * plant.rate_hz),
         )
         made = [
-            assemble(engine, np.frombuffer(b"".join(chunks), row_type(engine)), (), span, trigger)
+            assemble(
+                engine, np.frombuffer(b"".join(chunks), row_type(engine)), (), span, trigger, True
+            )
             for engine, chunks in zip(self._engines, self._traces, strict=True)
         ]
         if not (first := made[0]):
             raise InputError(f"{self._source}: {plant.bays[0].name} had no sample to record")
-        digitals, count = dict(first.digitals), len(first.analogs[0].values)
+        digitals = dict(first.digitals)
         for other in made[1:]:
-            if other and len(other.analogs[0].values) == count:
+            if other:
                 digitals |= {
                     f"{other.station} {name}": bits for name, bits in other.digitals.items()
                 }

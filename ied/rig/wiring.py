@@ -104,6 +104,10 @@ def _check(scenario: Scenario, settings: Settings) -> None:
     if len(settings.ends) > len(scenario.ends):
         extra = list(settings.ends)[-1]
         raise settings.refusal(extra, f"the scenario's line has {len(scenario.ends)} ends")
+    if settings.bus_voltage_at and scenario.measurement.voltages_from == "bus":
+        raise settings.refusal(
+            "synch_check", "needs VTs on the line, and the scenario's are on the bus"
+        )
     if doubled := [name for name, end in settings.ends.items() if end.second_ct]:
         raise settings.refusal(f"{doubled[0]}.second_ct", "a rig's ends have one CT each")
     if not commands.opens_every_pole(commands.of_settings(settings)):

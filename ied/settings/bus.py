@@ -126,6 +126,7 @@ class End(Ct):
     sv_voltage_scale_v: Annotated[float, between(1e-9, 100)] = 0.01
     record_voltages: Annotated[tuple[Channel, ...], items(3, 0)] | None = None
     record_encoding: Text | None = None
+    record_rate_hz: Annotated[float, between(1, 1e8)] | None = None
     second_ct: Ct | None = None
     voltage_stream: VoltageStream | None = None
 

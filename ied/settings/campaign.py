@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from ied.settings.fields import Flag, KeyProblem, Table, Text, between, one_of, whole
 
 CASE_LIMIT = 5_000_000
-LOCATORS = ("two_ended", "single_ended", "travelling_wave", "autocorrelation", "calibrated")
+LOCATORS = ("two_ended", "single_ended", "travelling_wave", "autocorrelation", "calibrated", "best")
 Count = Annotated[int, whole(0, CASE_LIMIT)]
 Milliseconds = Annotated[float, between(0, 1e6)]
 PhasesRule = Annotated[str, one_of("exact", "no_others", "any")]
@@ -57,6 +57,8 @@ class Requirement(Table):
     blocked: Count | None = None
     mean_error_percent: Annotated[float, between(0, 100)] | None = None
     max_error_percent: Annotated[float, between(0, 100)] | None = None
+    beyond_uncertainty_percent: Annotated[float, between(0, 100)] | None = None
+    p50_uncertainty_percent: Annotated[float, between(0, 100)] | None = None
     mean_ms: Milliseconds | None = None
     max_ms: Milliseconds | None = None
 

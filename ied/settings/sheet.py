@@ -8,7 +8,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, PrivateAttr
 
 from ied.settings.bus import End
-from ied.settings.fields import KeyProblem, Table, between, one_of
+from ied.settings.fields import KeyProblem, Table, between, items, one_of
 
 Ohms = Annotated[float, between(0, 10_000)]
 # What a sheet gives is turned into the other keys, and only those are stored.
@@ -42,6 +42,8 @@ class Line(Table):
     series_capacitor_at: Annotated[str, one_of("local", "remote")] = "local"
     series_capacitor_beyond_ohm: Ohms = 0
     nearest_end_km: Annotated[float, between(0.001, 5000)] | None = None  # on a teed line
+    series_capacitor_km: Annotated[float, between(0, 5000)] | None = None
+    legs_km: Annotated[tuple[Annotated[float, between(0.001, 5000)], ...], items(3)] | None = None
     ohms: Annotated[str, one_of("primary", "secondary"), Field(exclude=True)] = "primary"
     z1_ohm: SheetOhms = None
     z1_deg: _Degrees = None
@@ -68,6 +70,13 @@ class Line(Table):
     def capacitors_ohm(self) -> float:
         """All that may lie between this end and a fault just outside the line."""
         return self.series_capacitor_ohm + self.series_capacitor_beyond_ohm
+
+    @property
+    def series_capacitor_pu(self) -> float:
+        at_km = self.series_capacitor_km
+        return (
+            float(self.series_capacitor_at == "remote") if at_km is None else at_km / self.length_km
+        )
 
     def primary_per_ohm(self, local: End) -> float:
         """For the ohms that a sheet gives."""
@@ -132,7 +141,15 @@ class Line(Table):
         """With every key per kilometre, and the voltage."""
         if self.nearest_pu > 1:
             raise KeyProblem("nearest_end_km", "must not be more than length_km")
+        if self.series_capacitor_pu > 1:
+            raise KeyProblem("series_capacitor_km", "must not be more than length_km")
         keys = self._impedances(local)
+        if self.legs_km:
+            if not math.isclose(sum(self.legs_km), self.length_km, rel_tol=0.005):
+                raise KeyProblem("legs_km", f"must add up to length_km, {self.length_km:g}")
+            keys["nearest_end_km"] = self.nearest_end_km or min(
+                self.legs_km[0] + min(self.legs_km[1:]), self.length_km
+            )
         if not self.voltage_kv:
             if not local.vt_primary_v:
                 raise KeyProblem("voltage_kv", "is needed, and is not there")

@@ -30,7 +30,9 @@ enum news {
     BLOCKING_ELEMENT,
     LONG_TRIP,
     DEAD_TIME_FAULT,
-    NOT_RELEASED,
+    NO_POSITION,
+    UNPROTECTED,
+    NO_SYNCHRONISM,
     FAILED_TO_CLOSE,
     INTERRUPTED,
 };
@@ -44,7 +46,7 @@ struct cycle {
     enum state state;
     int64_t entered_ns, opened_ns;
     unsigned shot, poles; /* those that this shot has tripped */
-    bool has_opened, was_open, has_closed;
+    bool has_opened, was_open, has_closed, takes_the_others;
 };
 
 struct recloser {
@@ -90,7 +92,8 @@ static void create(void *self, struct ied_setup *setup)
                                    "not_ready ready tripped dead_time closing reclaim locked_out");
     r->news = setup->write_binary(setup, "news",
                                   "started closing succeeded last_shot blocking_element long_trip "
-                                  "dead_time_fault not_released failed_to_close interrupted");
+                                  "dead_time_fault no_position unprotected no_synchronism "
+                                  "failed_to_close interrupted");
     r->close = setup->write_binary(setup, "close", "");
     r->three_pole = setup->write_binary(setup, "three_pole", "");
     r->latches = setup->kept(setup, sizeof *r->latches);
@@ -160,16 +163,21 @@ static void await_release(struct recloser *r, struct position at, int64_t now_ns
     const bool is_single = is_one_phase(c->poles);
     const int64_t over_ns =
         now_ns - c->opened_ns - (is_single ? r->single_pole_ns : r->three_pole_ns);
-    const bool is_released = at.is_known && ied_get(r->is_protected) && ied_get(r->may_trip) &&
-                             (is_single || !r->checks_synchronism || ied_get(r->release));
+    const bool is_protected = ied_get(r->is_protected) && ied_get(r->may_trip);
+    const bool is_released =
+        at.is_known && is_protected && (is_single || !r->checks_synchronism || ied_get(r->release));
     if (ied_get(r->trip))
-        announce(r, LOCKED_OUT, DEAD_TIME_FAULT, now_ns);
+        announce(r, LOCKED_OUT, is_blocked(r) ? BLOCKING_ELEMENT : DEAD_TIME_FAULT, now_ns);
     else if (at.is_known && at.closed != (IED_ABC & ~c->poles)) /* someone else has moved it */
         announce(r, LOCKED_OUT, INTERRUPTED, now_ns);
     else if (over_ns >= 0 && is_released)
         announce(r, CLOSING, CLOSES, now_ns);
     else if (over_ns > (is_single ? SINGLE_POLE_WAIT_NS : r->wait_ns))
-        announce(r, LOCKED_OUT, NOT_RELEASED, now_ns);
+        announce(r, LOCKED_OUT,
+                 !at.is_known   ? NO_POSITION
+                 : is_protected ? NO_SYNCHRONISM
+                                : UNPROTECTED,
+                 now_ns);
 }
 
 static void advance(struct recloser *r, struct position at, int64_t now_ns)
@@ -196,6 +204,8 @@ static void advance(struct recloser *r, struct position at, int64_t now_ns)
             announce(r, LOCKED_OUT, FAILED_TO_CLOSE, now_ns);
     } else if (c->state != LOCKED_OUT && !is_closed) {
         *c = (struct cycle){NOT_READY, now_ns, .was_open = c->state == RECLAIM};
+    } else if (c->state == RECLAIM && !ied_get(r->is_protected)) {
+        c->entered_ns = now_ns; /* it cannot tell that the fault has gone */
     } else if (c->state == RECLAIM && for_ns > r->reclaim_ns) {
         *r->news = (unsigned)c->has_closed << SUCCEEDED;
         *c = (struct cycle){READY, now_ns, .shot = 0};
@@ -224,7 +234,9 @@ static struct ied_verdict step(void *self, int64_t now_ns)
     const bool is_uneven = at.is_known
                                ? at.closed && at.closed != IED_ABC
                                : is_one_phase(c->poles) && now_ns - c->entered_ns < CLOSING_MAX_NS;
-    if (c->state == LOCKED_OUT && is_uneven)
+    c->takes_the_others =
+        c->state == LOCKED_OUT && is_uneven && (c->takes_the_others || ied_get(r->trip) != IED_ABC);
+    if (c->takes_the_others)
         return (struct ied_verdict){IED_ABC, IED_READY};
     return (struct ied_verdict){0, at.is_known ? IED_READY : IED_NO_POSITION};
 }

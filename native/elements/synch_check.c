@@ -3,6 +3,7 @@
 
 static const float LIVE_PU = 0.8f, DEAD_PU = 0.3f; /* of rated voltage */
 enum { CYCLES = 6 };                               /* over which the slip is measured */
+static const float CYCLE_STEP_MAX_DEG = 25;
 enum { IN_STEP = 1, DEAD_LINE = 2, DEAD_BUS = 4 };
 
 /* The lanes are the line's three phases, and the bus. */
@@ -13,6 +14,9 @@ struct windows {
     unsigned release;
 };
 
+/* With the breaker open, a VT that fails looks just like the far end's breaker opening. */
+enum line_history { IN_SERVICE, WENT_DEAD, CAME_BACK };
+
 struct synch_check {
     const struct measurands *local;
     const float *line_v, *bus_v;
@@ -20,6 +24,7 @@ struct synch_check {
     float difference_pu, radians, slip_radians; /* the last in CYCLES */
     unsigned allowed, *release;
     float *angle_deg;
+    enum line_history *history;
     struct windows windows;
 };
 
@@ -37,6 +42,7 @@ static void create(void *self, struct ied_setup *setup)
     s->allowed = IN_STEP | (setup_float(setup, "dead_line") ? DEAD_LINE : 0) |
                  (setup_float(setup, "dead_bus") ? DEAD_BUS : 0);
     s->release = setup->write_binary(setup, "release", "in_step dead_line dead_bus");
+    s->history = setup->kept(setup, sizeof *s->history);
     s->angle_deg = setup->write_analog(setup, "angle_deg", "", "deg");
 }
 
@@ -53,13 +59,21 @@ static unsigned judge_cycle(struct synch_check *s)
     const float radians =
         atan2f(phasor_cross(w->sum, bus)[s->phase], phasor_dot(w->sum, bus)[s->phase]);
     const bool is_line_live = quad_bottom(size_pu) > LIVE_PU, is_bus_live = size_pu[3] > LIVE_PU;
+    const bool is_line_dead = quad_top(size_pu)[0] < DEAD_PU;
+    if (!s->local->breaker_open)
+        *s->history = IN_SERVICE;
+    else if (*s->history == IN_SERVICE ? is_line_dead : is_line_live)
+        *s->history = *s->history == IN_SERVICE ? WENT_DEAD : CAME_BACK;
     if (!is_line_live || !is_bus_live) {
         w->cycles = 0;
         *s->angle_deg = NAN;
-        return is_bus_live && quad_top(size_pu)[0] < DEAD_PU ? DEAD_LINE
-               : is_line_live && size_pu[3] < DEAD_PU        ? DEAD_BUS
-                                                             : 0;
+        return is_bus_live && is_line_dead && *s->history != CAME_BACK ? DEAD_LINE
+               : is_line_live && size_pu[3] < DEAD_PU                  ? DEAD_BUS
+                                                                       : 0;
     }
+    /* A whole turn in the window would pass for none. */
+    if (fabsf(radians * 180 / (float)M_PI - *s->angle_deg) > CYCLE_STEP_MAX_DEG)
+        w->cycles = 0;
     float *then = &w->radians[w->cycles % CYCLES];
     const bool is_slow = w->cycles >= CYCLES && fabsf(radians - *then) < s->slip_radians;
     *then = radians;

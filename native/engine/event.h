@@ -54,7 +54,7 @@ enum { INPUT_PLACES = 1024 }; /* more than a frame holds values */
 
 /* Peak values, as real and imaginary parts. */
 struct fault_phasors {
-    float voltage_v[PHASES][2], current_a[PHASES][2], prefault_a[PHASES][2];
+    float voltage_v[PHASES][2], current_a[PHASES][2], prefault_v[PHASES][2], prefault_a[PHASES][2];
 };
 
 struct event {

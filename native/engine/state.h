@@ -124,9 +124,14 @@ static inline double engine_time_s(const struct engine *e, int64_t index)
     return (double)engine_sample_number(e, index) / e->config.sample_rate_hz;
 }
 
+/* While the stream is lost, time goes on by the clock. */
 static inline double engine_newest_time_s(const struct engine *e)
 {
-    return engine_time_s(e, e->stream[LOCAL_STREAM].stream.newest);
+    const struct subscription *local = &e->stream[LOCAL_STREAM];
+    const int64_t silent_ns =
+        local->counts.samples ? e->clocks.bus_ns - local->stream.newest_ns : 0;
+    return engine_time_s(e, local->stream.newest) +
+           (silent_ns > e->timeout_ns ? (double)silent_ns / SECOND : 0);
 }
 
 static inline unsigned engine_track_count(const struct engine *e)

@@ -36,6 +36,8 @@ static void measure(const struct measurands *m, const struct history *history, u
 {
     store(out->current_a, cosine_phasor(&m->oscillator, history, current, back, m->period));
     store(out->voltage_v, cosine_phasor(&m->oscillator, history, current + 1, back, m->period));
+    store(out->prefault_v,
+          cosine_phasor(&m->oscillator, history, current + 1, back + 2 * m->period, m->period));
     store(out->prefault_a,
           cosine_phasor(&m->oscillator, history, current, back + 2 * m->period, m->period));
 }

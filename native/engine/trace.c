@@ -41,8 +41,9 @@ void trace_binary(struct engine *e, double time_s)
     if (!row)
         return;
     /* A change that no sample caused first shows on the next one. */
-    row->index = isnan(time_s) ? engine_sample_number(e, local->newest + local->running)
-                               : llrint(time_s * e->config.sample_rate_hz);
+    row->index = isnan(time_s)
+                     ? llrint(engine_newest_time_s(e) * e->config.sample_rate_hz) + local->running
+                     : llrint(time_s * e->config.sample_rate_hz);
     row->kind = TRACE_BINARY;
     for (unsigned k = 0; k < e->signals.word_count; k++)
         memcpy((char *)row->values + 2 * k, &(uint16_t){(uint16_t)e->signals.word[k]}, 2);

@@ -80,6 +80,13 @@ static bool is_missing_on_load(const struct measurands *m)
            are_currents_balanced(m) && !fit_a_balanced_fault(m);
 }
 
+/* Only a fault of all three phases can take all three voltages away. */
+static bool is_missing_in_a_fault(const struct measurands *m)
+{
+    return quad_top(m->voltage_v)[0] < MEASURABLE_PU * m->config.rated_v &&
+           quad_bottom(m->current_a) < quad_top(m->current_a)[0] / 2;
+}
+
 static bool has_just_begun(struct potential *p, const struct measurands *m)
 {
     const float cycle = m->config.cycle;
@@ -134,7 +141,8 @@ void potential_step(struct potential *p, const struct measurands *m, unsigned sa
         potential_note_fall(p, m, sagging, false);
 
     if (measurands_have_voltage(m)) {
-        const bool is_missing = has_just_begun(p, m) && is_missing_on_load(m);
+        const bool is_missing =
+            has_just_begun(p, m) && (is_missing_on_load(m) || is_missing_in_a_fault(m));
         const bool is_faded = has_faded(p, m), is_uneven = stays_uneven(p, m);
         if (is_missing || is_faded || is_uneven)
             lose(p, m);

@@ -53,6 +53,7 @@ def test_a_permanent_fault():
     events = rig(PERMANENT)
     for relay in "LEFT", "RIGHT":
         assert story(events, relay)[4:] == ["closed A", "trip ABC", "last_shot", "open ABC"]
+    assert not named(events, "operate", element="79")
 
 
 def test_a_dead_time_that_is_too_short_for_the_arc():
@@ -130,6 +131,44 @@ def test_a_close_is_refused_for_want_of_synchronism(parting):
         "fault.1.type=BCG", "source.1.swing_start_s=0.2", parting, both=["reclose.wait_ms=800"]
     )
     assert "closed ABC" in story(events, "LEFT") and story(events, "RIGHT")[-1] == "not_released"
+
+
+def test_a_slip_of_one_turn_in_the_checks_window_is_no_synchronism():
+    events = rig("fault.1.type=BCG", "source.1.swing_start_s=0.2", "source.1.slip_hz=10.05")
+    assert "closing" not in story(events, "RIGHT")
+
+
+def test_a_vt_that_fails_on_a_line_that_is_live_again_is_no_dead_line():
+    lost = 'measurement.lost_voltage={end="remote", time_s=0.9}'
+    keys = ["synch_check.dead_line=true", "reclose.three_pole_dead_ms=900"]
+    events = rig("fault.1.type=BCG", "source.1.angle_deg=40", lost, right=keys)
+    assert "closed ABC" in story(events, "LEFT") and "closing" not in story(events, "RIGHT")
+
+
+def test_closing_onto_a_fault_with_no_voltage_says_so():
+    lost = "measurement.lost_voltage.time_s=0.3"
+    events = rig(PERMANENT, "fault.1.type=BC", lost, both=["differential.trips=false"])
+    assert named(events, "blocked", relay="LEFT", element="21", cause="no_voltage")
+
+
+def test_the_reclaim_time_does_not_pass_while_the_relay_is_blind():
+    events = rig(
+        PERMANENT, "duration_s=2", 'trouble=[{kind="loss", end="all", time_s=0.87, duration_s=0.7}]'
+    )
+    assert story(events, "LEFT").count("closing") == 1 and "succeeded" not in story(events, "LEFT")
+
+
+def test_time_and_the_record_go_on_without_samples(tmp_path):
+    loss = 'trouble=[{kind="loss", end="local", time_s=0.4, duration_s=9}]'
+    events = json_lines(
+        ied_command("rig", SCENARIO, *FILES, "--set", loss, "-o", tmp_path / "a.cfg", "--json")
+    )
+    locked_s = when(events, "reclose", state="locked_out")
+    assert locked_s == pytest.approx(when(events, "breaker") + 0.9, abs=0.002)
+    record = comtrade.load(str(tmp_path / "a.cfg"))
+    status = dict(zip(record.status_channel_ids, map(list, record.status), strict=True))
+    assert status["TRIP B"].index(1) / 4800 == pytest.approx(locked_s, abs=0.001)
+    assert "RIGHT CLOSE" in status
 
 
 def test_a_relay_under_test_moves_no_breaker():

@@ -17,6 +17,7 @@ from ied.settings.text import marked_encoding, tidy
 
 BINARY_TYPES = {"BINARY": "<i2", "BINARY32": "<i4", "FLOAT32": "<f4"}
 NO_STAMP = 0xFFFFFFFF
+TABLE = "TEXT"  # the data type of a record that is no COMTRADE
 
 
 def row_type(data_type: str, analogs: int, digitals: int) -> np.dtype[np.void]:
@@ -45,7 +46,7 @@ class Data:
             values = column.astype(np.float64)
         if self.data_type == "ASCII":
             missing = (values == 999_999) | ((values == 99_999) & (channel.maximum <= 99_999))
-        elif self.data_type == "FLOAT32":
+        elif self.data_type in ("FLOAT32", TABLE):
             missing = np.abs(values) > 3.4e38
         else:
             missing = column == np.iinfo(column.dtype).min
@@ -53,7 +54,7 @@ class Data:
         return values
 
     def digital(self, index: int) -> NDArray[np.bool_]:
-        if self.data_type == "ASCII":
+        if self.data_type in ("ASCII", TABLE):
             return np.asarray(self.digitals[:, index] == 1)
         return np.asarray(self.digitals[:, index // 16] >> index % 16 & 1, dtype=np.bool_)
 

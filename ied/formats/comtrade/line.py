@@ -19,8 +19,9 @@ from ied.formats.comtrade.channels import (
 )
 from ied.formats.comtrade.config import Analog
 from ied.formats.comtrade.header import left_to_apply
-from ied.formats.comtrade.record import Record, read_record
+from ied.formats.comtrade.record import Record
 from ied.formats.comtrade.timing import Stretch
+from ied.formats.records import open_record
 from ied.formats.resample import resample
 from ied.formats.waveforms import (
     COLUMNS,
@@ -80,6 +81,7 @@ class RecordedLine:
         path: Path,
         remote_path: Path | None = None,
         remote_offset_ms: float | None = None,
+        must_overlap: bool = True,
     ) -> None:
         self.settings, self.name, self.rate_hz = settings, str(path), settings.rate_hz
         self.warnings: list[str] = []
@@ -90,9 +92,12 @@ class RecordedLine:
             remote = (
                 local if shared or not remote_path else self._read(remote_path, settings.remote)
             )
-            offset_s = _offset_s(local, remote, remote_offset_ms)
+            is_dated = None not in (local.config.start_ns, remote.config.start_ns)
+            given_ms = remote_offset_ms if must_overlap or is_dated else remote_offset_ms or 0
+            offset_s = _offset_s(local, remote, given_ms)
             self.ends["remote"] = self._end("remote", remote, shared, offset_s)
-            self._check_overlap()
+            if must_overlap:
+                self.check_overlap()
         for name in list(settings.ends)[2:]:
             self.ends[name] = self._end(name, local, shared=True)
         self._second_cts = {
@@ -101,6 +106,12 @@ class RecordedLine:
             if settings.ends[name].second_ct
         }
         self.start_utc_ns = (local.config.start_ns or 0) - (local.config.utc_offset_s or 0) * 10**9
+
+    def move_remote(self, offset_s: float) -> None:
+        """Its record then starts this long after the local one."""
+        for ends in self.ends, self._second_cts:
+            if "remote" in ends:
+                ends["remote"] = replace(ends["remote"], offset_s=offset_s)
 
     def has_voltages(self, end: str) -> bool:
         return end in self.ends and len(self.ends[end].channels) == 6
@@ -155,10 +166,15 @@ class RecordedLine:
         return record.data.digital(record.config.digitals.index(name))[rows].astype(np.float64)
 
     def _read(self, path: Path, end: End) -> Record:
-        record = read_record(path, end.record_encoding)
+        record = open_record(
+            path,
+            end.record_encoding,
+            end.record_rate_hz or self.settings.local.record_rate_hz,
+            self.settings.ied.sample_rate_hz,
+        )
         self.warnings += record.warnings
         found_hz, set_hz = record.config.frequency_hz, self.settings.ied.frequency_hz
-        if found_hz and abs(found_hz - set_hz) > 5:
+        if found_hz and abs(found_hz - set_hz) > 5 and record.times_s[-1] > 1 / set_hz:
             self.warnings.append(f"{path}: a {found_hz:g} Hz record, but frequency_hz is {set_hz}")
         return record
 
@@ -221,12 +237,14 @@ class RecordedLine:
             self.warnings.append(warning)
         return record.values(channel) * factor
 
-    def _check_overlap(self) -> None:
+    def check_overlap(self) -> None:
         local, remote = self.ends["local"], self.ends["remote"]
         shared_s = max(
             min(a[1], b[1]) - max(a[0], b[0]) for a in local.spans_s() for b in remote.spans_s()
         )
-        if local.record is not remote.record and shared_s < 1 / self.settings.ied.frequency_hz:
+        # A wave record is shorter than a cycle.
+        least_s = min(1 / self.settings.ied.frequency_hz, local.record.times_s[-1] / 10)
+        if local.record is not remote.record and shared_s < least_s:
             raise InputError(
                 f"{remote.record.path}: it starts {remote.offset_s * 1e3:.3f} ms after "
                 f"{local.record.path}, so their waveforms do not overlap. If the recorders' "

@@ -61,8 +61,7 @@ def _needed(path: Path, suffix: str) -> Path:
     raise InputError(f"{path}: there is no {path.stem}{suffix} beside it")
 
 
-def _sections(path: Path) -> dict[str, bytes]:
-    data = read_limited(path, DATA_LIMIT_BYTES)
+def _sections(path: Path, data: bytes) -> dict[str, bytes]:
     if encoding := marked_encoding(data):
         if encoding == "utf-8-sig":
             data = data.removeprefix(codecs.BOM_UTF8)
@@ -73,15 +72,15 @@ def _sections(path: Path) -> dict[str, bytes]:
     while found:
         kind = found[1].decode().lower()
         following = _SECTION.search(data, found.end() + int(found[2] or 0))
-        sections[kind] = data[found.end() : following.start() if following else None]
+        sections[f".{kind}"] = data[found.end() : following.start() if following else None]
         found = following
     for kind in "cfg", "dat":
-        if kind not in sections:
+        if f".{kind}" not in sections:
             raise InputError(f"{path}: it has no section '--- file type: {kind.upper()} ---'")
     return sections
 
 
-def _decode(path: Path, data: bytes, encoding: str | None) -> tuple[str, str]:
+def decoded(path: Path, data: bytes, encoding: str | None) -> tuple[str, str]:
     encoding = marked_encoding(data) or encoding or guess_encoding(data)
     try:
         return tidy(data.decode(encoding, errors="replace")), codecs.lookup(encoding).name
@@ -96,17 +95,26 @@ def read_record(path: Path, encoding: str | None = None) -> Record:
     if path.suffix.lower() == ".dat":
         path = _needed(path, ".cfg")
     if path.suffix.lower() == ".cff":
-        sections, data_path = _sections(path), path
-        text, encoding = _decode(path, sections["cfg"], encoding)
-        config, content, header = parse_config(path, text), sections["dat"], sections.get("hdr")
-    else:
-        text, encoding = _decode(path, read_limited(path, CONFIG_LIMIT_BYTES), encoding)
-        config, data_path = parse_config(path, text), _needed(path, ".dat")
-        content = read_limited(data_path, DATA_LIMIT_BYTES)
-        header_path = _companion(path, ".hdr")
-        usable = header_path and header_path.is_file() and header_path.stat().st_size < 1 << 20
-        header = read_limited(header_path, CONFIG_LIMIT_BYTES) if header_path and usable else None
+        return from_memory(path, {".cff": read_limited(path, DATA_LIMIT_BYTES)}, encoding)
+    text, encoding = decoded(path, read_limited(path, CONFIG_LIMIT_BYTES), encoding)
+    config, data_path = parse_config(path, text), _needed(path, ".dat")
+    content = read_limited(data_path, DATA_LIMIT_BYTES)
+    header_path = _companion(path, ".hdr")
+    usable = header_path and header_path.is_file() and header_path.stat().st_size < 1 << 20
+    header = read_limited(header_path, CONFIG_LIMIT_BYTES) if header_path and usable else None
+    return _record(path, data_path, config, encoding, content, header)
 
+
+def from_memory(path: Path, files: dict[str, bytes], encoding: str | None) -> Record:
+    """`files` are by their suffixes, and `path` is what held them."""
+    files = _sections(path, files[".cff"]) if ".cff" in files else files
+    text, encoding = decoded(path, files[".cfg"], encoding)
+    return _record(path, path, parse_config(path, text), encoding, files[".dat"], files.get(".hdr"))
+
+
+def _record(
+    path: Path, data_path: Path, config: Config, encoding: str, content: bytes, header: bytes | None
+) -> Record:
     data = parse_data(data_path, config, content)
     rows, declared = len(data.numbers), segment_ends(config)[-1]
     if not rows:
@@ -118,5 +126,5 @@ def read_record(path: Path, encoding: str | None = None) -> Record:
         warnings.append(f"{data_path}: {rows} samples, of which the {declared} declared were used")
     count = min(rows, declared or rows)
     times_s, stretches = time_axis(path, config, data.numbers[:count], data.stamps[:count])
-    header_text = _decode(path, header, None)[0] if header else ""
+    header_text = decoded(path, header, None)[0] if header else ""
     return Record(path, config, encoding, header_text, times_s, stretches, warnings, data)

@@ -6,7 +6,15 @@ from typing import TYPE_CHECKING, Annotated, ClassVar, Self
 
 from pydantic import model_validator
 
-from ied.settings.elements.base import LAST, Element, ElementTable, Parameters, SetValue, Shown
+from ied.settings.elements.base import (
+    LAST,
+    Element,
+    ElementTable,
+    Notice,
+    Parameters,
+    SetValue,
+    Shown,
+)
 from ied.settings.fields import KeyProblem, between
 
 if TYPE_CHECKING:
@@ -20,6 +28,7 @@ class Failure(Element):
     is_appended = True
     locks_reclosing = ("op",)
     channels: ClassVar = {"retrip": "50BF RETRIP"}
+    states = ("retrip",)
 
     @property
     def pickup_a(self) -> float:
@@ -37,6 +46,9 @@ class Failure(Element):
 
     def published(self) -> list[str]:
         return ["RBRF1.OpEx", "RBRF1.OpIn"]
+
+    def notice(self, signal: str, parts: list[str], figure: float) -> Notice:
+        return "retrip", "warning" if parts else "info", {"poles": "".join(parts)}
 
 
 class Discrepancy(Element):

@@ -17,10 +17,13 @@ LOCK_OUTS = {
     "blocking_element": "a delayed element, SOTF, breaker failure or pole discrepancy has operated",
     "long_trip": "the breaker did not open in time, or the trip did not reset",
     "dead_time_fault": "it has tripped again in the dead time",
-    "not_released": "there was no synchronism, no valid position or no protection in service",
+    "no_position": "the breaker's position was not valid",
+    "unprotected": "no protection was in service, or the mode kept it from tripping",
+    "no_synchronism": "the synchronism check gave no release in time",
     "failed_to_close": "the breaker did not report that it had closed",
     "interrupted": "the settings were reloaded, or something else moved the breaker, in mid-cycle",
 }
+_NOT_RELEASED = ("no_position", "unprotected", "no_synchronism")
 
 
 class Recloser(Element):
@@ -50,7 +53,8 @@ class Recloser(Element):
         if news not in LOCK_OUTS:
             return "reclose", "info", {"state": news}
         words = {"message": LOCK_OUTS[news], "cure": "clear the lock-out with `ied ctl reset`"}
-        return "reclose", "warning", {"state": "locked_out", "cause": news} | words
+        cause = "not_released" if news in _NOT_RELEASED else news
+        return "reclose", "warning", {"state": "locked_out", "cause": cause} | words
 
     def status(self, reading: Callable[[str], float]) -> Event:
         states = "ready", "tripped", "dead_time", "closing", "reclaim", "locked_out"
@@ -67,6 +71,10 @@ class Reclose(ElementTable):
     wait_ms: Annotated[float, between(0, 600_000)] = 2000
 
     def cautions(self, settings: "Settings") -> Iterator[str]:
+        limits_ms = (getattr(t, "pole_discrepancy_ms", 0) for t in settings.element_tables)
+        is_cut_short = any(0 < ms < self.single_pole_dead_ms + _OPENING_MS for ms in limits_ms)
+        if is_cut_short and settings.trip.poles == "single":
+            yield "pole discrepancy will trip before a single pole has closed; raise its time"
         if not settings.inputs.position:
             yield (
                 "it cannot reclose, and trips three poles, without the breaker's position; give "
