@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from ied.formats.waveforms import CURRENTS, Floats, Waveforms, columns_of
@@ -14,7 +15,9 @@ Complexes = NDArray[np.complex128]
 
 _CYCLES_MIN, _CYCLES_MAX = 0.6, 4  # of fault, for its phasors
 _SETTLING_CYCLES = 0.125
-_STEADY_PU = 0.3  # of the change in the currents: a further one ends the fault's window
+_CYCLES_ENOUGH, _TRANSIENT_CYCLES = 1.95, 0.5
+_STEADY_PU = 0.5  # of the change in the currents: a further one ends the fault's window
+_STOPPED_PU = 0.1  # of a phase's current in the first cycle
 _QUIET_PU = 0.7  # of the largest phase's current
 _OFFSET_DECAY_S = 0.03
 BOTH_ENDS_CURRENTS = np.r_[CURRENTS["local"], CURRENTS["remote"]]
@@ -99,9 +102,36 @@ class Disturbance:
         last_s = self.onset_s - min(cycle_s / 4, lead_s / 5)
         return self._fit(last_s - 2 * cycle_s, last_s, self.actual_hz)
 
+    def _interrupted_s(self, first_s: float, last_s: float) -> float:
+        """When the first pole that carried a current has stopped it."""
+        rate_hz, start = self.slow.rate_hz, math.ceil(first_s * self.slow.rate_hz)
+        cycle = round(rate_hz / self.frequency_hz)
+        rows = self.slow.values[start - self.slow.first_index :][
+            : round((last_s - first_s) * rate_hz) + cycle
+        ]
+        sizes = np.abs(np.nan_to_num(rows[:, BOTH_ENDS_CURRENTS], nan=np.inf))
+        if len(sizes) < 1.5 * cycle:
+            return math.inf
+        peaks = sliding_window_view(sizes, max(cycle // 2, 2), axis=0).max(axis=2)
+        usual = np.median(sizes[:cycle], axis=0)
+        stopped = np.flatnonzero(
+            (peaks < _STOPPED_PU * np.where(np.isfinite(usual), usual, 0)).any(axis=1)
+        )
+        return (
+            float(start + stopped[0]) / rate_hz - 0.05 / self.frequency_hz
+            if len(stopped)
+            else math.inf
+        )
+
     @cached_property
     def window_s(self) -> tuple[float, float]:
-        """The steady part of the fault, before a breaker opens or it spreads. Raises Refusal."""
+        """Where there is plenty, a capacitive VT's transient is left out. Raises Refusal."""
+        first_s, last_s = self._unchanged_s()
+        spare_s = last_s - first_s - _CYCLES_ENOUGH / self.frequency_hz
+        return first_s + min(max(spare_s, 0), _TRANSIENT_CYCLES / self.frequency_hz), last_s
+
+    def _unchanged_s(self) -> tuple[float, float]:
+        """The steady part of the fault, before a breaker opens or it spreads."""
         cycle_s = 1 / self.frequency_hz
         first_s = self.onset_s + _SETTLING_CYCLES * cycle_s
         recorded_s = (self.slow.first_index + len(self.slow.values) - 1) / self.slow.rate_hz
@@ -111,6 +141,8 @@ class Disturbance:
                 f"the record ends {(recorded_s - self.onset_s) * 1e3:.1f} ms into the fault, and "
                 f"phasors need {(_CYCLES_MIN + _SETTLING_CYCLES) * cycle_s * 1e3:.1f} ms"
             )
+
+        last_s = min(last_s, max(self._interrupted_s(first_s, last_s), first_s + 0.8 * cycle_s))
 
         def by_end(phasors: Complexes) -> Floats:
             return np.asarray(

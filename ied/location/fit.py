@@ -26,13 +26,18 @@ _REACTORS_PU = 0.3  # of the line's susceptance, at each end
 _CLOCK_RAD = 1.0
 _FAULT_ANGLE_RAD = 0.01  # an arc and a tower's footing are all but resistive
 _CALM_PU, _FAULT_PU, _DROP_PU = 0.0005, 0.001, 0.004  # of a phasor: of rated voltage, of the drop
+_HELD_PU, _VARISTOR_PU = 0.5 + 0.2j, 0.45 + 0.3j  # of a bank's own impedance: mean and deviation
+_NEIGHBOUR_PU = (
+    0.5,
+    0.04,
+)  # of the drop: what a parallel circuit induces in the ground, and in a phase
 
 # The unknowns, each in units of its standard deviation.
 _PLACE, _CLOCK, _SCALE, _BANK = 0, 1, 2, 3
 _RATIOS, _ANGLES, _DATA, _MUTUALS, _SELVES = (
     slice(*s) for s in ((4, 16), (16, 28), (28, 34), (34, 37), (37, 40))
 )
-_REACTORS, _INDUCED, _VARISTORS, _COUNT = slice(40, 42), slice(42, 44), slice(44, 50), 50
+_REACTORS, _INDUCED, _VARISTORS, _COUNT = slice(40, 42), slice(42, 50), slice(50, 56), 56
 _PLACE_UNIT, _STEP, _ROUNDS = 10, 1e-5, 12
 _PAIRS = np.array(
     [
@@ -51,7 +56,7 @@ class Model:
     bank_ohm: float = 0
     is_past_bank: bool = False  # the fault, as seen from the local end
     has_free_scale: bool = False  # the series impedances may be any multiple of the data
-    has_neighbour: bool = False  # a parallel circuit induces a zero-sequence voltage
+    has_neighbour: bool = False  # a parallel circuit induces a voltage
     uses_load: bool = True
 
 
@@ -147,16 +152,23 @@ class Problem:
             side = 0 if model.is_past_bank else 1
             ends[side] = line.carried(ends[side], way := abs(side - model.bank_pu))
             # Its varistor may hold any voltage up to the capacitor's own, and that rings.
-            free = x[:, _VARISTORS][:, :3] + 1j * x[:, _VARISTORS][:, 3:]
+            free = (
+                _VARISTOR_PU.real * x[:, _VARISTORS][:, :3]
+                + 1j * _VARISTOR_PU.imag * x[:, _VARISTORS][:, 3:]
+            )
             ends[side][:, :3] += (
-                1j * self._bank_ohm(x, model)[:, None] * (0.5 + free) * ends[side][:, 3:]
+                1j * self._bank_ohm(x, model)[:, None] * (_HELD_PU + free) * ends[side][:, 3:]
             )
             ways[side] = ways[side] - way
         here, there = map(line.carried, ends, ways)
-        residual_v = self._data[4] * np.abs(self._during[:, 3:].sum(1)).max() / 3
-        induced = residual_v * model.has_neighbour * (x[:, _INDUCED] @ [1, 1j])
-        here[:, :3] -= (induced * place)[:, None]
-        there[:, :3] += (induced * (1 - place))[:, None]
+        if model.has_neighbour:
+            # Its current follows the voltage between the two buses.
+            across_v = self._during[0, :3] - self._during[1, :3]
+            sizes_v = np.multiply(_NEIGHBOUR_PU, [abs(across_v.mean()), np.abs(across_v).max()])
+            draws = x[:, _INDUCED][:, :4] + 1j * x[:, _INDUCED][:, 4:]
+            induced = sizes_v[0] * draws[:, :1] + sizes_v[1] * draws[:, 1:]
+            here[:, :3] -= induced * place[:, None]
+            there[:, :3] += induced * (1 - place[:, None])
 
         drop_v = np.abs(self._during[:, :3] - here[0, :3]).max()
         error_v = math.hypot(_FAULT_PU * self._rated_v, _DROP_PU * drop_v)

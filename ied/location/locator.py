@@ -213,7 +213,10 @@ def locate(
             return disturbance, [Location(m, None, "the settings have no [line]") for m in methods]
         locator = Locator(line, disturbance, remote_rate_hz, calibration)
         locations = [locator.run(method) for method in methods]
-        if best(locations) and (not first or disturbance.rise_pu > _RISING_PU):
+        is_fault = (
+            disturbance.rise_pu > _RISING_PU or locator.run("two_ended").distance_km is not None
+        )
+        if best(locations) and (not first or is_fault):
             return disturbance, locations
         first = first or (disturbance, locations)
     return first or (None, [Location(m, None, "no fault starts in the record") for m in methods])

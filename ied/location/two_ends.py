@@ -24,6 +24,7 @@ _COVERAGE = 2.2  # standard deviations
 _LEAST_PU = 0.002  # of the line: no place is known better than its length is
 _FITS, _HOPELESS = 1.5, 12  # the misfit for each degree of freedom
 _EVIDENCE = 12  # by which a further assumption must lower the misfit
+_RIVAL = 5  # and within which another fit is as likely
 _USELESS_PU = 0.3
 _UNDECLARED_PU = 0.4  # of the line's reactance: a first guess at a bank
 _OFF_SCALE = 1.2
@@ -97,9 +98,11 @@ def _fits(problem: Problem, line: Line, guess_pu: float) -> list[tuple[float, Fi
     bank_ohm = line.series_capacitor_ohm
     declared = list(_with_a_bank(line.series_capacitor_pu, bank_ohm)) if bank_ohm else [Model()]
     found = tried(declared, 0)
+    # The settings do not tell of a parallel circuit, and a plain line can mimic one.
+    found += tried([replace(model, has_neighbour=True) for model in declared], _RIVAL / 2)
     if not any(fit.misfit < _FITS * fit.freedom for _, fit in found):
-        doubts = {"has_neighbour": True}, {"has_free_scale": True}, {"uses_load": False}
-        others = [replace(model, **doubt) for model in declared for doubt in doubts]  # type: ignore[arg-type]
+        others = [replace(model, has_free_scale=True) for model in declared]
+        others += [replace(model, uses_load=False) for model in declared]
         for at_pu in 0, 0.5, 1:
             others += _with_a_bank(at_pu, bank_ohm or _UNDECLARED_PU * line.positive_ohm.imag)
         found += tried([model for model in others if model not in declared], _EVIDENCE)
@@ -151,7 +154,7 @@ def two_ended(
         abs(fit.place_pu - best.place_pu)
         + _COVERAGE * fit.deviation_pu * math.sqrt(max(1, fit.misfit / fit.freedom))
         for its_cost, fit in found
-        if its_cost < cost + _EVIDENCE / 3
+        if its_cost < cost + _RIVAL
     )
     if uncertainty_pu > _USELESS_PU:
         raise Refusal(f"the likely errors of the data leave {uncertainty_pu:.0%} of the line open")

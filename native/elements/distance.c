@@ -6,6 +6,8 @@ static const float CONFIRM_CYCLES = 0.25f; /* inside a zone, on top of its delay
 static const float UNBALANCE = 0.2f, UNBALANCE_IN_A_SWING = 0.1f;
 static const float SPIRAL_CYCLES = 1; /* for which a series capacitor's ringing may look inside */
 static const float TOLERANCE = 0.03f; /* of zone 1's reach */
+static const float SAG_PU = 0.03f;    /* of rated voltage: more than the VTs' errors */
+static const float SOURCE_MIN_PU = 0.015f; /* of the line's impedance; no real source has less */
 
 enum { ZONES = 3 };
 
@@ -84,9 +86,20 @@ static quad margin_v(const struct distance *d)
            (o->ground < 0 ? 2 : 1) * d->beyond_v;
 }
 
+/* Saturated CTs make a fault of three phases look like one to ground, but no voltage stands out. */
+static bool is_ground_in_doubt(const struct distance *d)
+{
+    const struct measurands *m = d->local;
+    const int p = d->mho.ground, q = (p + 1) % PHASES, r = (p + 2) % PHASES;
+    return p >= 0 && fmaxf(m->current_a[q], m->current_a[r]) > m->current_a[p] / 4 &&
+           fminf(m->voltage_v[q], m->voltage_v[r]) - m->voltage_v[p] < SAG_PU * m->config.rated_v &&
+           m->voltage_v[3] < SOURCE_MIN_PU * m->config.z0.x_ohm * m->current_a[3];
+}
+
 static unsigned phases_inside(const struct distance *d, int zone, bool balanced)
 {
-    if (!d->reach_ohm[zone] || (zone == 0 && measurands_see_through_fault(d->local)))
+    if (!d->reach_ohm[zone] ||
+        (zone == 0 && (measurands_see_through_fault(d->local) || is_ground_in_doubt(d))))
         return 0;
     const unsigned phases =
         mho_phases_inside(&d->mho, d->local, d->reach_ohm[zone], zone ? quad_of(0) : margin_v(d));

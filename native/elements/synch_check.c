@@ -58,7 +58,12 @@ static unsigned judge_cycle(struct synch_check *s)
     const struct phasor bus = {quad_of(w->sum.re[3]), quad_of(w->sum.im[3])};
     const float radians =
         atan2f(phasor_cross(w->sum, bus)[s->phase], phasor_dot(w->sum, bus)[s->phase]);
-    const bool is_line_live = quad_bottom(size_pu) > LIVE_PU, is_bus_live = size_pu[3] > LIVE_PU;
+    /* A fault between the phases may carry one stuck pole's voltage to all three. */
+    const float residual_pu = hypotf(w->sum.re[0] + w->sum.re[1] + w->sum.re[2],
+                                     w->sum.im[0] + w->sum.im[1] + w->sum.im[2]) /
+                              s->local->config.rated_v;
+    const bool is_line_live = quad_bottom(size_pu) > LIVE_PU && residual_pu < DEAD_PU;
+    const bool is_bus_live = size_pu[3] > LIVE_PU;
     const bool is_line_dead = quad_top(size_pu)[0] < DEAD_PU;
     if (!s->local->breaker_open)
         *s->history = IN_SERVICE;

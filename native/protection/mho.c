@@ -6,6 +6,7 @@ static const float MEMORY_CYCLES = 5;
 static const float AMPLE_PU = 0.8f;
 /* Of rated voltage. Below the first the memory is spent; below the second it fades more slowly. */
 static const float SPENT_PU = 0.02f, COLLAPSED_PU = 0.03f, COLLAPSED_CYCLES = 25;
+static const float WORTH_PU = 0.3f;        /* remembering */
 static const float USUAL_PU = 0.9f;        /* the least that a healthy system runs at */
 static const float CURRENT_MIN_PU = 0.08f; /* of rated current */
 static const float GROUND_SHARE = 0.15f;   /* of the largest phase current, as residual */
@@ -27,7 +28,8 @@ static void remember(struct mho *o, const struct measurands *m, bool is_settled)
     const float cycles = now_pu > AMPLE_PU       ? 1
                          : now_pu > COLLAPSED_PU ? MEMORY_CYCLES
                                                  : COLLAPSED_CYCLES;
-    const bool is_spent = !is_settled || phasor_size(old)[0] < SPENT_PU * c->rated_v;
+    o->windows.was_ample = is_settled && (o->windows.was_ample || now_pu > WORTH_PU);
+    const bool is_spent = !o->windows.was_ample || phasor_size(old)[0] < SPENT_PU * c->rated_v;
     const float share = is_spent ? 1 : 1 / (cycles * c->cycle);
     o->windows.memory =
         (struct phasor){old.re + share * (now.re - old.re), old.im + share * (now.im - old.im)};

@@ -6,6 +6,7 @@ struct mho {
     /* What a gap empties. */
     struct mho_windows {
         bool has_begun;
+        bool was_ample; /* else the memory would hold only a capacitive VT's transient */
         struct phasor memory;
         struct {
             quad ground, pair;

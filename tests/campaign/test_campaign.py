@@ -145,6 +145,8 @@ def test_a_slice_of_each_shipped_campaign_holds(path):
         pytest.param("plant", 22, "every*", 2497, id="inrush with a plain residual"),
         pytest.param("plant", 23, "every*", 4662, id="a clock steps just before a fault"),
         pytest.param("plant", 23, "every*", 5096, id="a parallel circuit induces a current"),
+        pytest.param("plant", 24, "every*", 2357, id="saturation picks a ground loop"),
+        pytest.param("plant", 24, "every*", 5650, id="a gap leaves a transient to remember"),
         pytest.param("reach", 7, "TD21", 3153, id="a weak source only rings"),
         pytest.param("pott", 7, "1 ms*", 3804, id="ringing keeps TD32 from being firm"),
     ],

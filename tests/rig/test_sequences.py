@@ -96,6 +96,11 @@ def test_a_stuck_pole():
     assert len(named(events, "reclose", state="locked_out")) == 2
 
 
+def test_one_stuck_pole_that_livens_three_phases_through_the_fault():
+    events = rig(PERMANENT, "fault.1.type=ABC", "breaker.1.stuck_poles=A", "source.1.angle_deg=0")
+    assert not named(events, "reclose", state="closing")
+
+
 def test_a_pole_that_is_left_open():
     opening = 'breaker.3={line="L-R", bus="L", action="open", poles="B", time_s=0.1}'
     events = rig("fault=[]", opening, both=["breaker_failure.pole_discrepancy_ms=1000"])

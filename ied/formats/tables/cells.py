@@ -46,8 +46,8 @@ def _delimiter(path: Path, lines: list[str]) -> str:
         ):
             return delimiter
     raise InputError(
-        f"{path}: it has no rows of three or more plain numbers, parted by commas, semicolons, tabs "
-        f"or spaces, and without marks between thousands. One row is {sampled[0][:60]!r}"
+        f"{path}: it has no rows of three or more plain numbers, parted by commas, semicolons, "
+        f"tabs or spaces, and without marks between thousands. One row is {sampled[0][:60]!r}"
     )
 
 

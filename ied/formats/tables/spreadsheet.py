@@ -130,7 +130,7 @@ def read_csv(path: Path, text: str, rate_hz: float | None, usual_hz: float | Non
     channels = [_analog(number, *headings[k]) for number, k in enumerate(kept, 1)]
     if any(not c.side and c.unit for c in channels):
         warnings.append(
-            f"{path}: it gives no units, so amperes and volts were taken; for others, head a column as IA (kA)"
+            f"{path}: it gives no units, so A and V were taken; for others, write IA (kA)"
         )
         channels = [replace(c, side="primary") for c in channels]
     return record_of(
