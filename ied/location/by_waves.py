@@ -4,6 +4,8 @@ import math
 from contextlib import suppress
 from dataclasses import dataclass
 
+import numpy as np
+
 from ied.formats.waveforms import CURRENTS
 from ied.location import waves
 from ied.location.arrivals import RATE_MIN_HZ, first_arrival, is_wave_record
@@ -21,7 +23,6 @@ _SPEED_PU, _CABLE_SPEED_PU = 0.008, 0.06  # its spread; and where only the data 
 _OVERHEAD_PU = 0.12  # within which data are taken for an overhead line's
 _SAG_PU = 0.003  # of the line: the conductors are longer than the route, and not evenly so
 _CLOCKS_S = 1e-6  # between two recorders on satellite time
-_AGREEMENT = 1.5  # times the two uncertainties
 
 
 @dataclass
@@ -58,7 +59,7 @@ class WaveLocator:
 
     def _is_allowed(self, place: Place) -> bool:
         rough = self.rough
-        return not rough or abs(place.distance_km - rough.distance_km) <= _AGREEMENT * (
+        return not rough or abs(place.distance_km - rough.distance_km) <= (
             place.uncertainty_km + rough.uncertainty_km
         )
 
@@ -91,12 +92,15 @@ class WaveLocator:
         found = self._settle([self._place(km, speed_pu * km, timing_s) for km in kms])
         if not self.rough and not fronts.has_voltages:
             raise Refusal(
-                "from one end's currents alone, an echo from the fault cannot be told from one of "
-                "a neighbouring line; give the remote end's record, or voltages"
+                "with no voltage front and no phasors, an echo from the fault cannot be told from "
+                "one of a neighbouring line; give the remote end's record too"
             )
-        if not self.rough and not is_corroborated(
-            fronts, trips_s[0], (fitted or self._aerial).travel_s
-        ):
+        trip_s, travel_s = (
+            trips_s[int(np.argmin(np.abs(np.subtract(kms, found.distance_km))))],
+            (fitted or self._aerial).travel_s,
+        )
+        is_sure = self.rough and fronts.has_voltages
+        if not is_sure and not is_corroborated(fronts, trip_s, travel_s):
             raise Refusal(
                 f"one echo points to {found.distance_km:.1f} km, and nothing bears it out"
             )

@@ -15,6 +15,7 @@ from ied.settings.line import Sequence
 
 _SMOOTHING_S = 3.5e-6
 _RINGING_S, _RINGING_PU = 60e-6, 0.2
+_NO_VOLTAGE = -0.85  # a reflection that leaves so little of it is a capacitive VT's doing
 _OPEN_END = 0.8  # from this reflection on, the current adds only its noise
 _CLEAR_OF_NOISE = 8
 
@@ -99,11 +100,11 @@ def _waves(disturbance: Disturbance, end: str, aerial: Sequence) -> _Waves:
     return _Waves(end, rate_hz, waveforms.first_index + start, search, voltages, drops)
 
 
-def _rings(steps: Floats, width: int, rate_hz: float) -> bool:
-    soon = steps[: max(round(_RINGING_S * rate_hz), 2 * width + 1)]
-    first = soon[np.argmax(np.linalg.norm(soon[: 2 * width + 1], axis=1))]
-    along = soon @ first
-    return len(find_peaks(-along, _RINGING_PU * along.max())[0]) >= 2
+def _rings(steps: Floats, front: slice, rate_hz: float) -> bool:
+    soon = steps[front.start : max(front.start + round(_RINGING_S * rate_hz), front.stop)]
+    first = steps[front][np.argmax(np.linalg.norm(steps[front], axis=1))]
+    along, noise = soon @ first, float(np.std(steps[: front.start] @ first))
+    return len(find_peaks(-along, max(_RINGING_PU * along.max(), 5 * noise))[0]) >= 2
 
 
 class _NotSteep(Refusal):
@@ -151,8 +152,8 @@ def _fronts(waves: _Waves, order: int) -> Fronts:
         (waves.first_index + peak_place(steps @ steps[peak], peak) + order / 2) / rate_hz,
         reflection,
         sent,
-        _rings(_sharpened(drops, wide)[front.start :], width, rate_hz),
-        bool(voltages.any()),
+        _rings(_sharpened(drops, wide), front, rate_hz),
+        reflection > _NO_VOLTAGE and bool(voltages.any()),
     )
 
 

@@ -169,7 +169,7 @@ def test_without_line_data(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "family", "limit"), [("phasors", "plain/*", 20), ("waves", "200_km/ungrounded", 8)]
+    ("name", "family", "limit"), [("phasors", "plain/*", 10), ("waves", "200_km/ungrounded", 8)]
 )
 def test_a_part_of_each_campaign(name, family, limit):
     plan = Plan(CONFIG / f"campaigns/location_{name}.toml", 11)

@@ -5,7 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from ied.location.phasors import Phasors, best_distance, fault_type_of
+from ied.location import summary
+from ied.location.phasors import Phasors, fault_type_of
 from ied.settings.network import FAULT_TYPES
 from ied.settings.sheet import Line
 
@@ -21,6 +22,11 @@ LINE = Line(
 )
 STEP_KM, BEHIND = 5, 4  # the ladder runs on for a few sections behind each end
 NO_VOLTAGES = (complex(math.nan),) * 3
+
+
+def best_distance(*arguments):
+    found = summary.best_distance(*arguments)
+    return found and (found[0], found[1].distance_km)
 
 
 def matrix(positive, zero):
