@@ -1,5 +1,6 @@
 """What all plots share."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -7,6 +8,7 @@ from typing import BinaryIO
 
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.font_manager import get_font_names
 
 from ied.errors import file_errors
 
@@ -18,11 +20,19 @@ _STYLE = {
     "axes.spines.right": False,
     "legend.fontsize": "small",
 }
+_FONTS = ("DejaVu Sans", "Noto Sans CJK SC", "WenQuanYi Zen Hei", "Droid Sans Fallback")
+
+
+def label(name: str) -> str:
+    """Matplotlib leaves out of a legend what starts with an underscore."""
+    return "\N{HAIR SPACE}" * name.startswith("_") + name
 
 
 @contextmanager
 def figure(path: Path | BinaryIO, width: float = 9, height: float = 5) -> Iterator[Figure]:
-    with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type, unused-ignore]
+    style = _STYLE | {"font.family": [font for font in _FONTS if font in get_font_names()]}
+    with matplotlib.rc_context(style), warnings.catch_warnings():  # type: ignore[arg-type, unused-ignore]
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # it shows as a box
         result = Figure(figsize=(width, height), layout="constrained")
         yield result
         # A logarithmic axis labels itself in mathtext, which would show as its source.

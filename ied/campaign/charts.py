@@ -8,7 +8,7 @@ import numpy as np
 from ied.campaign.results import ALL, Results, Rows, column, with_outcome
 from ied.events import Event
 from ied.formats.waveforms import Waveforms
-from ied.plots import figure
+from ied.plots import figure, label
 from ied.settings.bus import SUFFIXES
 
 _FAILURE_COLOURS = {
@@ -28,7 +28,7 @@ def _times(path: Path, variants: dict[str, Rows]) -> None:
     with figure(path, 11, 4.5) as page:
         shares, by_ohm = page.subplots(1, 2)
         for name, rows in variants.items():
-            colour = shares.ecdf(column(rows, "trip_ms"), label=name).get_color()
+            colour = shares.ecdf(column(rows, "trip_ms"), label=label(name)).get_color()
             ohms = np.maximum(rows["resistance_ohm"], 0.01)
             by_ohm.plot(ohms, rows["trip_ms"], ".", color=colour, markersize=2, alpha=0.5)
         shares.set(xlabel="Trip time, ms", ylabel="Share of trips")

@@ -4,7 +4,7 @@ import os
 import sys
 from importlib import import_module
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -73,13 +73,23 @@ def build() -> typer.Typer:
     return app
 
 
+def _untype_flags(command: Any) -> None:
+    """Typer's help puts <bool> after a flag, as if it took a value."""
+    for parameter in command.get_params(command.context_class(command)):
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""
+    for child in getattr(command, "commands", {}).values():
+        _untype_flags(child)
+
+
 def main() -> None:
     # The matrices here are tiny, and idle BLAS threads would spin on the relay's cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        build()(prog_name="ied")
+        _untype_flags(command := typer.main.get_command(build()))
+        command(prog_name="ied")
     except (InputError, RunError) as error:
         print(f"ied: {printable(str(error))}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -13,7 +13,7 @@ from ied.location.calibration import Calibration
 from ied.location.disturbance import Disturbance
 from ied.location.echoes import is_corroborated
 from ied.location.fronts import Fronts, find_fronts
-from ied.location.phasors import Place, Refusal
+from ied.location.phasors import NotOnLine, Place, Refusal
 from ied.settings.line import sequences
 from ied.settings.sheet import Line
 
@@ -140,7 +140,7 @@ class WaveLocator:
                 f"the line in {travel_s * 1e6:.0f} µs: the clocks or the line data are wrong"
             )
         if short_km < place.uncertainty_km and not self.rough:
-            raise Refusal(
+            raise NotOnLine(
                 f"the wave has crossed the whole line, so the fault is at or behind the "
                 f"{'local' if lead_s < 0 else 'remote'} end"
             )
@@ -151,6 +151,8 @@ class WaveLocator:
             place = self._by_arrivals()
         except Refusal as refusal:
             has_remote = self.disturbance.waveforms.has(CURRENTS["remote"])
+            if isinstance(refusal, NotOnLine):
+                raise  # what one end hears then are the echoes of other lines
             try:
                 return self._by_echo()
             except Refusal as other:

@@ -73,7 +73,7 @@ class Refusal(Exception):
 
 
 class NotOnLine(Refusal):
-    """The two ends' currents show that the line is healthy."""
+    """The two ends' currents show that the line is healthy, or may be."""
 
 
 def on_line(line: Line, distance_km: float, uncertainty_km: float = 0) -> float:

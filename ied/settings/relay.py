@@ -161,6 +161,11 @@ class Settings(_Protected):
         """What is allowed, but protects less than the user may think."""
         found = list(self.line.cautions(self.local, self.ied.frequency_hz)) if self.line else []
         found += [text for table in self.element_tables for text in table.cautions(self)]
+        if self.goose.first_repeat_ms > self.goose.heartbeat_ms:
+            found.append(
+                "goose.first_repeat_ms is above goose.heartbeat_ms, so the first repeat comes "
+                f"after {self.goose.heartbeat_ms} ms"
+            )
         found += [
             f"element {element.name} is left out, since code is loaded only from a settings file "
             "that you name; give that file with --settings"

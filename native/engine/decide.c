@@ -84,8 +84,8 @@ static bool block(struct engine *e, struct stage *stage, struct doubt doubt, dou
     stage->element.word[WORD_BLOCKED] = 1;
     /* The gap that an outage leaves behind keeps that outage's cause. */
     if (was_working || doubt.cause != CAUSE_SAMPLES_LOST)
-        condition_change(&stage->block, &e->reporter, doubt.cause, doubt.stream, time_s,
-                         doubt.figure);
+        condition_change(&stage->block, &e->reporter, doubt.cause, doubt.stream,
+                         engine_or_newest_s(e, time_s), doubt.figure);
     return was_working;
 }
 

@@ -66,7 +66,7 @@ struct event {
     unsigned skipped; /* changes of this state that the rate limit left out */
     int64_t utc_ns;
     int64_t latency_ns;
-    double time_s; /* NaN unless a sample caused it */
+    double time_s; /* NaN where it has no place among the samples */
     double figure; /* the measurement behind the cause, if there is one */
     union {
         float evidence[EVIDENCE_MAX]; /* the signals that the routing names, as they stood */

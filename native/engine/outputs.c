@@ -89,7 +89,8 @@ void outputs_conclude(struct engine *e, unsigned operated, const unsigned fresh[
                                             .latency_ns = e->publisher.sent_ns - e->clocks.bus_ns,
                                             .time_s = time_s});
     } else if (before && !e->trip.poles) {
-        report(&e->reporter, (struct event){.kind = EVENT_TRIP_RESET, .time_s = NAN});
+        report(&e->reporter,
+               (struct event){.kind = EVENT_TRIP_RESET, .time_s = engine_or_newest_s(e, time_s)});
     }
     trace_binary(e, time_s);
 }

@@ -134,6 +134,13 @@ static inline double engine_newest_time_s(const struct engine *e)
            (silent_ns > e->timeout_ns ? (double)silent_ns / SECOND : 0);
 }
 
+/* For what a timer or a silence causes. It has no time only before the first sample. */
+static inline double engine_or_newest_s(const struct engine *e, double time_s)
+{
+    const bool has_begun = e->stream[LOCAL_STREAM].counts.samples;
+    return isnan(time_s) && has_begun ? engine_newest_time_s(e) : time_s;
+}
+
 static inline unsigned engine_track_count(const struct engine *e)
 {
     return e->config.terminal_count > 1 ? TRACK_COUNT : 1;

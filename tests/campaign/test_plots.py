@@ -1,4 +1,6 @@
-from ied.plots import figure
+import pytest
+
+from ied.plots import figure, label
 
 
 def test_a_logarithmic_axis_has_plain_numbers(tmp_path):
@@ -7,3 +9,12 @@ def test_a_logarithmic_axis_has_plain_numbers(tmp_path):
     labels = panel.get_xticklabels(which="both") + panel.get_yticklabels(which="both")
     texts = {label.get_text() for label in labels}
     assert {"0.01", "100"} <= texts and not any("$" in text for text in texts)
+
+
+@pytest.mark.filterwarnings("error")
+def test_any_name_is_in_the_legend_with_no_warning(tmp_path):
+    with figure(tmp_path / "a.png") as page:
+        panel = page.subplots()
+        for name in (names := ["_mine", "差动保护"]):
+            panel.plot([0, 1], label=label(name))
+        assert [text.get_text().strip() for text in panel.legend().texts] == names

@@ -91,3 +91,9 @@ def test_the_public_names():
         "simulate",
     ]
     assert all(callable(getattr(ied, name)) for name in dir(ied))
+
+
+@pytest.mark.parametrize("command", ["locate", "scl export"])
+def test_help_shows_a_flag_without_a_value(command):
+    text = ied_command(*command.split(), "--help").stdout
+    assert "--help" in text and "bool" not in text.lower()

@@ -19,6 +19,8 @@ from open61850.mms.model import compare
 from open61850.mms.pdu import ObjectName
 from open61850.mms.reference import to_object_name
 
+from ied.daemon.mms.readings import Readings
+from ied.formats.model.nodes import logical_nodes
 from ied.testset.example import CONDUCTORS
 from tests.support.bus import frames_of, goose_frame, make_settings, streams, tlv
 from tests.support.files import ied_command
@@ -177,6 +179,20 @@ def test_measurements_and_supervision_follow_the_streams(link, tmp_path):
 
         send(link.far, frames_of(*streams(2)), look)
         eventually(lambda: read(client, "PDIF1$ST$Blk$stVal"))
+
+
+def test_the_distance_comes_with_its_uncertainty():
+    settings, readings = make_settings(line=EVERYTHING["line"]), Readings({})
+    readings.take_snapshot({"mode": "on"}, {"marks": 0, "set": []}, set())
+    items = {f"{n.name}.{item.name}": item for n in logical_nodes(settings) for item in n.objects}
+
+    def shown():
+        return [dict(readings.read(items[name]))[""] for name in ("RFLO1.FltDiskm", "GGIO1.AnIn1")]
+
+    readings.take_event({"event": "fault", "distance_km": 20.5, "uncertainty_km": 0.7})
+    assert shown() == [{"mag.f": 20.5, "q": 0}, {"mag.f": 0.7, "q": 0}]
+    readings.take_event({"event": "fault"})
+    assert all(value["q"] for value in shown())
 
 
 def test_writes_and_controls_are_refused_by_default(link, tmp_path):

@@ -5,6 +5,7 @@ from functools import cache
 import pytest
 from lxml import etree
 
+from ied.errors import InputError
 from ied.formats.scl.export import cid
 from tests.support.bus import make_settings
 from tests.support.files import sample
@@ -69,6 +70,8 @@ def test_its_nodes_and_objects_are_the_standards(keys):
     for node in root.iterfind(".//{*}LNodeType"):
         allowed, is_lln0 = inherited(node.get("lnClass")), node.get("lnClass") == "LLN0"
         ours = {item.get("name"): types[item.get("type")] for item in node}
+        for name in (name for name, item in allowed.items() if item.get("presCond") == "Omulti"):
+            ours |= {name: ours.pop(f"{name}1")} if f"{name}1" in ours else {}
         assert required(allowed, is_lln0) <= set(ours) <= set(allowed), node.get("id")
         assert all(kind.get("cdc") == allowed[name].get("type") for name, kind in ours.items())
         assert node.get("lnClass") != "RFLO" or "FltZ" in ours  # it or FltR and FltX
@@ -93,3 +96,14 @@ def test_edition_2_0_has_nothing_that_came_later():
     assert not root.xpath("//@release | //@originalSclRelease | //@pServT | //@pLN | //@pDO")
     root.set("release", "4")  # so that the one schema at hand takes it
     etree.XMLSchema(file=str(sample("iec/SCL.xsd"))).assertValid(root)
+
+
+def test_the_name_that_scl_reserves_is_refused():
+    with pytest.raises(InputError, match=r"ied\.name"):
+        exported({"ied__name": "None"})
+
+
+def test_the_first_repeat_is_no_later_than_the_heartbeat():
+    keys = {"goose__first_repeat_ms": 500, "goose__heartbeat_ms": 100}
+    assert exported(keys).findtext(".//{*}MinTime") == "100"
+    assert "comes after 100 ms" in make_settings(**keys).cautions[-1]

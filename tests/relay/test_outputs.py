@@ -171,3 +171,11 @@ def test_a_subscription_stays_switched_until_sim_clears():
     run.engine.set_simulation(False)
     run.feed(frames_of(*(during(e, 0.35) for e in later)))
     run.assert_trips_only_for(0.5015)
+
+
+def test_what_a_timer_or_a_silence_causes_has_a_time():
+    local, remote = streams(1, 0.2, fault_end_s=0.25)
+    run = Run(make_settings(), frames_of(local, without(remote, 0.6, 0.9)))
+    [reset], blocked = run.named("trip_reset"), run.named("blocked")[-1]
+    assert 0.25 < reset["time_s"] < 0.45
+    assert 0.6 < blocked["time_s"] < 0.7

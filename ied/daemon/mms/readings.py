@@ -55,7 +55,7 @@ class Readings:
         """Returns whose signals it changed. Events catch what is over between two snapshots."""
         kind = event["event"]
         if kind == "fault":
-            self.memory["distance_km"] = event.get("distance_km")
+            self.memory |= {key: event.get(key) for key in ("distance_km", "uncertainty_km")}
         elif kind == "record_saved":
             self.memory["records"] += 1
             self.has_recorded = True
@@ -127,8 +127,8 @@ class Readings:
         elif kind == "phases":
             for phase, value in reduce(getitem, which, self.status).items():
                 yield f".phs{phase}", measured("cVal.mag.f", value)
-        elif kind == "distance":
-            yield "", measured("mag.f", self.memory.get("distance_km"))
+        elif kind in ("distance", "uncertainty"):
+            yield "", measured("mag.f", self.memory.get(f"{kind}_km"))
         elif kind == "impedance":
             km = self.memory.get("distance_km")
             ohm, radians = cmath.polar(complex(which[0]) * (km or 0))

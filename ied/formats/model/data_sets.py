@@ -116,7 +116,7 @@ def data_sets(settings: Settings) -> dict[str, list[Entry]]:
     items = [(node, item) for node in logical_nodes(settings) for item in node.objects]
     for node, item in sorted(items, key=lambda pair: pair[1].comes_last):
         kind = item.source[0] if item.source else "never"
-        if kind in ("phases", "distance", "impedance"):
+        if kind in ("phases", "distance", "uncertainty", "impedance"):
             sets["dsMeasure"].append(Entry(node.name, item.name, fc="MX"))
         elif kind != "never" and item.name not in ("Beh", "PhyHealth"):
             sets["dsStatus"].append(Entry(node.name, item.name))

@@ -137,6 +137,9 @@ def logical_nodes(settings: Settings) -> list[Node]:
         distance = DataObject("FltDiskm", cdc.MV, ("distance",))
         impedance = DataObject("FltZ", cdc.CMV_POLAR, ("impedance", per_km))
         nodes.append(_node("RFLO1", "Fault locator", distance, impedance))
+        # The standard's locator has no object for it.
+        uncertainty = DataObject("AnIn1", cdc.MV, ("uncertainty",), comes_last=True)
+        nodes.append(_node("GGIO1", "The uncertainty of RFLO1.FltDiskm, in km", uncertainty))
     if settings.recorder:
         nodes.append(
             _node(

@@ -2,6 +2,7 @@
 
 from lxml import etree
 
+from ied.errors import InputError
 from ied.formats.model import names
 from ied.formats.model.data_sets import (
     CLIENTS_MAX,
@@ -49,7 +50,7 @@ def _add_communication(root: Element, settings: Settings, address: str | None) -
         {"MAC-Address": goose.mac, "APPID": f"{goose.appid:04X}"}
         | (vlan if goose.vlan_tag else {}),
     )
-    add(block, "MinTime", goose.first_repeat_ms, unit="s", multiplier="m")
+    add(block, "MinTime", min(goose.first_repeat_ms, goose.heartbeat_ms), unit="s", multiplier="m")
     add(block, "MaxTime", goose.heartbeat_ms, unit="s", multiplier="m")
 
 
@@ -163,6 +164,10 @@ def _to_edition_2_0(root: Element) -> None:
 def cid(settings: Settings, address: str | None = None, edition_2_0: bool = False) -> bytes:
     """`address` is the one at which clients reach the MMS server, if not mms.address."""
     name, nodes = settings.ied.name, logical_nodes(settings)
+    if name == "None":
+        raise InputError(
+            f'{settings.source}: ied.name: SCL keeps "None" for no IED; choose another'
+        )
     if not address and settings.mms and settings.mms.address != "0.0.0.0":
         address = settings.mms.address
     edition = {"version": "2007", "revision": "B", "release": "4"}
