@@ -65,6 +65,8 @@ def command(
     wanted = load_settings(settings, overrides or ())
     actual = load_settings(relay) if relay else wanted
     notes = list(dict.fromkeys([*wanted.cautions, *actual.cautions]))
+    if extra := {e.name for e in actual.elements} - {e.name for e in wanted.elements}:
+        notes.append(f"{actual.source} also runs {', '.join(sorted(extra))}, which is not tested")
     for message in notes:
         warn(message, as_json)
     with ExitStack() as stack:

@@ -54,7 +54,8 @@ def _show_goose(g: dict[str, Any]) -> None:
 
 
 def _show_record(r: dict[str, Any]) -> None:
-    say(f"{r['station']}, {r['device']}: {r['data_type']} of {r['revision']}, {r['encoding']}")
+    kind = f"{r['data_type']} of {r['revision']}, {r['encoding']}" if r["revision"] else "a table"
+    say(f"{', '.join(filter(None, (r['station'], r['device'])))}: {kind}")
     say(f"{r['samples']} samples in {r['duration_s']:.6g} s from {r['start'] or 'an unknown date'}")
     for s in r["segments"][:20]:
         kind = "" if s["waveform"] else ", too slow or too short for a waveform"

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
 from ied.bus.wire import Decoder, GooseFrame
-from ied.commission.methods import Spans
+from ied.commission.methods import TRIP, Spans
 from ied.errors import RunError
 from ied.formats.model import goose_members
 from ied.formats.model.data_sets import members_on_offer
@@ -16,7 +16,6 @@ from ied.relay.offline import Replay
 from ied.settings.relay import Settings
 from ied.testset.fire import TestSet
 
-TRIP = "PTRC1.Tr.general"
 _TRIES, _STALL_S = 4, 0.005
 
 

@@ -3,10 +3,12 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Protocol
 
 from ied.formats.states import Step
 
+TRIP = "PTRC1.Tr.general"
 TOLERANCE = 0.05  # of a level, a reach or a time
 _RAMP_SPAN, _RAMP_S, _APPROACH_S = 0.3, 1.2, 0.2
 _HALVINGS = 3
@@ -55,6 +57,7 @@ class Plan:
     tests: list[Test] = field(default_factory=list)
     chart: Chart | None = None
     notes: list[str] = field(default_factory=list)  # what is not tested, and why
+    remark: str = ""  # for the sheet's reader
 
 
 def start_of_last(steps: Sequence[Step]) -> float:
@@ -157,6 +160,32 @@ def timer(
 
     tolerance_s = max(TOLERANCE * expected_s, allowance_s)
     return Test(name, expected_s * 1e3, "ms", tolerance_s * 1e3, signal, measure, place)
+
+
+class _Witness:
+    """Passes shots on, and notes whether the relay's trip came with an element's operation."""
+
+    def __init__(self, bench: Bench, signal: str) -> None:
+        self._bench, self._signal, self.has_tripped = bench, signal, False
+
+    def sees(self, signal: str) -> bool:
+        return self._bench.sees(signal)
+
+    def play(self, steps: Sequence[Step]) -> Callable[[str], Spans]:
+        spans = self._bench.play(steps)
+        pairs = product(spans(self._signal), spans(TRIP))
+        self.has_tripped |= any(start <= on < stop for (on, _), (start, stop) in pairs)
+        return spans
+
+
+def trip_test(test: Test) -> Test:
+    """An element that operates may still not trip, as in a blocked relay."""
+
+    def measure(bench: Bench) -> bool:
+        test.measure(witness := _Witness(bench, test.signal))
+        return witness.has_tripped
+
+    return Test("the relay's trip", True, "", 0, TRIP, measure)
 
 
 def single(name: str, signal: str, operates: bool, steps: Sequence[Step]) -> Test:

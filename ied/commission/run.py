@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from ied.commission.elements import plan_for
-from ied.commission.methods import Bench, Plan, Test
+from ied.commission.methods import Bench, Plan, Test, trip_test
 from ied.errors import InputError
 from ied.events import Event
 from ied.settings.elements.base import Element
@@ -62,7 +62,11 @@ def sections_for(settings: Settings, bench: Bench, only: Sequence[str] = ()) -> 
         )
     wanted = [name.upper() for name in only or names]
     sections = [Section(e, plan_for(e)) for e in settings.elements if e.name.upper() in wanted]
-    for plan in (section.plan for section in sections):
+    for section in sections:
+        plan = section.plan
+        seen = [t for t in plan.tests if t.signal.endswith(".Op.general") and bench.sees(t.signal)]
+        if seen and section.element.role == "trips":
+            plan.tests.append(trip_test(next((t for t in seen if t.unit == "ms"), seen[0])))
         for signal in sorted({test.signal for test in plan.tests if not bench.sees(test.signal)}):
             unseen = ", ".join(test.name for test in plan.tests if test.signal == signal)
             plan.notes.append(f"Not tested, since its GOOSE has no {signal}: {unseen}.")

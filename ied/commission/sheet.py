@@ -62,6 +62,11 @@ def cells(point: Point) -> list[str]:
     return [test.name, shown(test.expected, test.unit), tolerance, shown(point.measured, test.unit)]
 
 
+def _untested(sections: Sequence[Section]) -> list[str]:
+    names = ", ".join(section.element.name for section in sections if section.plan.notes)
+    return [f"Not tested in full: {names}. Each one's section says why."] * bool(names)
+
+
 def render(
     settings: Settings, sections: Sequence[Section], tested: str, notes: Sequence[str]
 ) -> str:
@@ -74,7 +79,7 @@ def render(
         settings=settings,
         sections=sections,
         tested=tested,
-        notes=notes,
+        notes=[*notes, *_untested(sections)],
         count=sum(len(section.points) for section in sections),
         failures=sum(section.failures for section in sections),
         when=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",

@@ -40,6 +40,11 @@ def set_values(settings: Settings) -> Iterator[Finding]:
                 words += f", {figures['secondary_ohm']:.4g} ohm secondary"
             words += f", at {math.degrees(cmath.phase(ohm)):.1f}°: {km:.4g} km"
         yield Finding("set value", f"{name}: {words}", figures=figures)
+    if line:
+        k0, radians = cmath.polar((line.zero_ohm / line.positive_ohm - 1) / 3)
+        figures = {"k0": k0, "k0_deg": math.degrees(radians)}
+        words = f"The line's k0: {k0:.3g}, at {figures['k0_deg']:.1f}°"
+        yield Finding("set value", words, figures=figures)
 
 
 def relay(settings: Settings) -> Iterator[Finding]:
@@ -56,9 +61,7 @@ def relay(settings: Settings) -> Iterator[Finding]:
         )
     yield from set_values(settings)
     for event in cautions(settings):
-        yield Finding(
-            "settings", event["message"], "see docs/settings.md for what switches each element on"
-        )
+        yield Finding("settings", event["message"], "if that is not meant, see docs/settings.md")
     if settings.ied.mode != "on":
         yield Finding(
             "settings", f"the mode is {settings.ied.mode}", 'for service, set ied.mode = "on"'

@@ -37,7 +37,8 @@ _PLACE, _CLOCK, _SCALE, _BANK = 0, 1, 2, 3
 _RATIOS, _ANGLES, _DATA, _MUTUALS, _SELVES = (
     slice(*s) for s in ((4, 16), (16, 28), (28, 34), (34, 37), (37, 40))
 )
-_REACTORS, _INDUCED, _VARISTORS, _COUNT = slice(40, 42), slice(42, 50), slice(50, 56), 56
+_REACTORS, _INDUCED, _VARISTORS, _COUNT = slice(40, 42), slice(42, 50), slice(50, 56), 57
+_RATIO = 56
 _PLACE_UNIT, _STEP, _ROUNDS = 10, 1e-5, 12
 _PAIRS = np.array(
     [
@@ -56,6 +57,7 @@ class Model:
     bank_ohm: float = 0
     is_past_bank: bool = False  # the fault, as seen from the local end
     has_free_scale: bool = False  # the series impedances may be any multiple of the data
+    has_free_ratio: bool = False  # the remote currents may be any multiple of the true ones
     has_neighbour: bool = False  # a parallel circuit induces a voltage
     uses_load: bool = True
 
@@ -68,6 +70,7 @@ class Fit:
     misfit: float  # the sum of squares, in standard deviations; about `freedom` where all is well
     freedom: int
     scale: float
+    ratio: float  # by which the remote currents were multiplied
     bank_ohm: float
 
 
@@ -123,10 +126,17 @@ class Problem:
     def _scale(x: Floats, model: Model) -> Floats:
         return np.exp(np.clip(x[:, _SCALE] * model.has_free_scale, -7, 7))
 
-    def _corrected(self, measured: Complexes, x: Floats) -> tuple[Complexes, Complexes]:
+    @staticmethod
+    def _ratio(x: Floats, model: Model) -> Floats:
+        return np.exp(np.clip(x[:, _RATIO] * model.has_free_ratio, -7, 7))
+
+    def _corrected(
+        self, measured: Complexes, x: Floats, model: Model
+    ) -> tuple[Complexes, Complexes]:
         gains = (1 + _RATIO_PU * x[:, _RATIOS] + 1j * _ANGLE_RAD * x[:, _ANGLES]).reshape(-1, 2, 6)
         states = measured * gains
         states[:, 1] *= np.exp(1j * _CLOCK_RAD * x[:, _CLOCK, None])
+        states[:, 1, 3:] *= self._ratio(x, model)[:, None]
         reactors = 1j * _REACTORS_PU * self._data[2] * x[:, _REACTORS, None]
         states[..., 3:] += reactors * states[..., :3]
         return states[:, 0], states[:, 1]
@@ -136,7 +146,7 @@ class Problem:
         return model.bank_ohm * (1 + x[:, _BANK])
 
     def _on_load(self, x: Floats, model: Model, line: _Line) -> Complexes:
-        local, remote = self._corrected(self._before, x)
+        local, remote = self._corrected(self._before, x, model)
         state = line.carried(local, model.bank_pu or 0)
         state[:, :3] += 1j * self._bank_ohm(x, model)[:, None] * state[:, 3:]
         state = line.carried(state, 1 - (model.bank_pu or 0))
@@ -147,7 +157,7 @@ class Problem:
 
     def _in_fault(self, x: Floats, model: Model, line: _Line) -> Complexes:
         place = _PLACE_UNIT * x[:, _PLACE]
-        ends, ways = list(self._corrected(self._during, x)), [place, 1 - place]
+        ends, ways = list(self._corrected(self._during, x, model)), [place, 1 - place]
         if model.bank_pu is not None:
             side = 0 if model.is_past_bank else 1
             ends[side] = line.carried(ends[side], way := abs(side - model.bank_pu))
@@ -197,7 +207,9 @@ class Problem:
             slopes = (residuals[1:] - residuals[0]) / _STEP
             covariance = np.linalg.inv(slopes @ slopes.T)
             step = -covariance @ slopes @ residuals[0]
-            x += step / max(1, abs(step[_PLACE]) * _PLACE_UNIT / 0.3, abs(step[_SCALE]))
+            x += step / max(
+                1, abs(step[_PLACE]) * _PLACE_UNIT / 0.3, *np.abs(step[[_SCALE, _RATIO]])
+            )
             if abs(step[_PLACE]) * _PLACE_UNIT < 1e-4 and np.abs(step).max() < 0.1:
                 break
         return Fit(
@@ -207,5 +219,6 @@ class Problem:
             float(np.sum(self._residuals(x[None], model) ** 2)),
             6 + 12 * model.uses_load,
             float(self._scale(x[None], model)[0]),
+            float(self._ratio(x[None], model)[0]),
             float(self._bank_ohm(x[None], model)[0]),
         )

@@ -13,7 +13,7 @@ from ied.location.by_waves import WaveLocator
 from ied.location.calibration import Calibration
 from ied.location.disturbance import Disturbance
 from ied.location.onsets import disturbances
-from ied.location.phasors import NotOnLine, Phasors, Place, Refusal
+from ied.location.phasors import Misfit, NotOnLine, Phasors, Place, Refusal
 from ied.location.tee import on_a_tee
 from ied.location.two_ends import two_ended
 from ied.settings.line import peak_v
@@ -42,6 +42,9 @@ class Location:
 
 def best(locations: Iterable[Location]) -> Location | None:
     found = [location for location in locations if location.distance_km is not None]
+    # One end takes the settings on trust, so it cannot outrank what has found them wrong.
+    if any(each.doubts and each.method == "two_ended" for each in found):
+        found = [each for each in found if each.method != "single_ended"]
     return min(found, key=lambda location: location.uncertainty_km, default=None)
 
 
@@ -90,6 +93,14 @@ class Locator:
         if not found or not found.has_voltages:
             raise Refusal(f"too many samples of the {end} end are missing around the fault")
         return found
+
+    @cached_property
+    def _misfit(self) -> Misfit | None:
+        try:
+            self._two_ended  # noqa: B018
+        except Refusal as refusal:
+            return refusal if isinstance(refusal, Misfit) else None
+        return None
 
     @cached_property
     def _healthy(self) -> NotOnLine | None:
@@ -146,7 +157,12 @@ class Locator:
 
     @cached_property
     def _single_ended(self) -> Location:
-        local, remote = self._phasors("local"), self.disturbance.phasors("remote")
+        if (misfit := self._misfit) and misfit.suspects_bank:
+            raise Refusal("the line seems to have a series capacitor, whose voltage is not known")
+        local, remote = (
+            self._phasors("local"),
+            None if misfit else self.disturbance.phasors("remote"),
+        )
         fault_type = phasors.fault_type_of(local, remote)
         # Where two_ended can run, this stays a second opinion that owes nothing to the far end.
         has_currents = bool(remote and not remote.has_voltages and not self._is_teed)
@@ -164,7 +180,8 @@ class Locator:
             self._steady(place),
             f"the {fault_type} loop" + ", with the remote currents" * has_currents,
         )
-        return Location("single_ended", found.distance_km, basis, found.uncertainty_km)
+        doubts = (misfit.doubt,) if misfit else ()
+        return Location("single_ended", found.distance_km, basis, found.uncertainty_km, doubts)
 
     @cached_property
     def _waves(self) -> WaveLocator:

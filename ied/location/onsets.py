@@ -90,11 +90,9 @@ def disturbances(
     start_s = slow.first_index / slow.rate_hz
     first = Disturbance(waveforms, slow, frequency_hz, start_s, rotation, has_past=False)
     is_early = sudden and sudden[0].onset_s < start_s + 1 / frequency_hz
-    if (
-        rated_v
-        and not (is_early and sudden[0].rise_pu > _UNEVEN)
-        and _starts_faulted(first, rated_v)
-    ):
+    # A fault's current does not double again; a load's does, whatever its voltage is scaled to.
+    was_load = sudden and sudden[0].rise_pu > _UNEVEN and (is_early or first.fault_type == "ABC")
+    if rated_v and not was_load and _starts_faulted(first, rated_v):
         yield first
     yield from sudden
 

@@ -14,9 +14,11 @@ _TURN = cmath.rect(1, 2 * math.pi / 3)
 UNBALANCED_PU = 0.25  # of the positive sequence, from which the negative one is of use
 # By which the local share of a fault's current may differ from all of it: here, and at the far end.
 _INFEED_RAD = math.radians(3), math.radians(9)
+_SOURCE_MARGIN = 1.3  # for the far source's own angle
 _SUMMED_RAD = math.radians(1)  # the same, where both ends' currents are known
 _LOOP_PU = 0.11  # of the distance: the data's errors, and one loop of an untransposed tower
 _LEAST_PU = 0.005
+_LOAD_MIN_A = 20  # peak: a load whose direction can be trusted
 TRUSTED_PU = 0.2  # of the line: the uncertainty of a distance that is relied on
 _USELESS_PU = 0.4  # and of one that is given at all
 NO_VOLTAGES: Triple = (complex(math.nan),) * 3
@@ -72,6 +74,19 @@ class Refusal(Exception):
     """A method gives no distance. The message says why, as a clause."""
 
 
+class Misfit(Refusal):
+    """The two ends do not fit the settings, so one end's distance is in doubt too."""
+
+    doubt = (
+        "the two ends do not fit the settings, and one end cannot check them, so single_ended may "
+        "be further out than its uncertainty"
+    )
+
+    def __init__(self, reason: str, suspects_bank: bool = False) -> None:
+        super().__init__(reason)
+        self.suspects_bank = suspects_bank
+
+
 class NotOnLine(Refusal):
     """The two ends' currents show that the line is healthy, or may be."""
 
@@ -103,13 +118,53 @@ def fault_type_of(local: Phasors, remote: Phasors | None = None) -> str:
     return ("AB", "BC", "CA")[most]
 
 
+def _charging_a(line: Line, frequency_hz: float) -> float:
+    return peak_v(line) * min(sequences(line, frequency_hz)[0].shunt_siemens, 2e-3)
+
+
+def require_polarity(line: Line, frequency_hz: float, local: Phasors, remote: Phasors) -> None:
+    """The load must leave at one end. Its voltages tell that from a clock's error."""
+    ends = [zip(e.prefault_voltages_v, e.prefault_currents_a, strict=True) for e in (local, remote)]
+    least_w = peak_v(line) * max(_charging_a(line, frequency_hz), _LOAD_MIN_A)
+    for phase, here, there in zip("ABC", *ends, strict=True):
+        near_w, far_w = ((v * i.conjugate()).real for v, i in (here, there))
+        if min(abs(near_w), abs(far_w)) > least_w and 0.7 < near_w / far_w < 1.4:
+            raise Misfit(
+                f"before the fault, phase {phase}'s load flows the same way at both ends: a CT or "
+                "a VT is reversed"
+            )
+
+
+def require_rated_voltage(line: Line, end: Phasors) -> None:
+    """A balanced voltage that the fault did not raise was the live line's."""
+    _, positive_v, negative_v = map(abs, end.components(end.prefault_voltages_v))
+    was_live = positive_v > max(5 * negative_v, 0.9 * abs(end.components(end.voltages_v)[1]))
+    if was_live and not 0.6 < (share := positive_v / peak_v(line)) < 1.5:
+        raise Refusal(
+            f"the voltage before the fault is {share:.3g} of line.voltage_kv; check that, and the "
+            "record's units and VT ratio"
+        )
+
+
 def require_fault_current(line: Line, frequency_hz: float, fault_a: float, *ends: Phasors) -> None:
     """It must stand out of the errors in the CTs and in the line's charging current."""
-    charging_a = peak_v(line) * min(sequences(line, frequency_hz)[0].shunt_siemens, 2e-3)
+    charging_a = _charging_a(line, frequency_hz)
     passing_a = max(abs(change) for end in ends for change in end.changes_a)
     load_a = max(abs(current) for end in ends for current in end.prefault_currents_a)
     if not fault_a > max(0.15 * passing_a, 0.03 * load_a, 0.1 * charging_a):
-        raise NotOnLine("what enters the line at one end leaves it at the other: no fault is on it")
+        raise NotOnLine(
+            "what enters the line at one end leaves it at the other: no fault is on it"
+            + ", unless a CT is reversed" * (load_a < 2 * charging_a + _LOAD_MIN_A)
+        )
+
+
+def _source_turn_rad(local: Phasors, line_ohm: complex) -> float:
+    """By which a local source of another angle than the line's turns its share of the current."""
+    _, positive_a, negative_a = local.components(local.changes_a)
+    if not abs(negative_a) > UNBALANCED_PU * abs(positive_a):
+        return 0
+    source_ohm = -local.components(local.voltages_v)[2] / negative_a
+    return _SOURCE_MARGIN * abs(cmath.phase(1 + source_ohm / line_ohm))
 
 
 def single_ended(
@@ -126,6 +181,7 @@ def single_ended(
     """
     if line.series_capacitor_ohm and line.series_capacitor_pu < 1:
         raise Refusal("from one end, the series capacitor's voltage is not known")
+    require_rated_voltage(line, local)
     positive, zero = sequences(line, frequency_hz)
     changes = local.changes_a
     if remote:
@@ -169,7 +225,10 @@ def single_ended(
     if not abs(step) < 1e-7:
         raise Refusal("no place on the line fits the loop's voltage and current")
     near_rad, far_rad = (_SUMMED_RAD,) * 2 if remote else _INFEED_RAD
-    infeed_pu = abs(voltage(share) / slope) * (near_rad + (far_rad - near_rad) * min(abs(share), 1))
+    infeed_rad = near_rad + (far_rad - near_rad) * min(abs(share), 1)
+    if not remote:
+        infeed_rad = max(infeed_rad, _source_turn_rad(local, positive.series_ohm))
+    infeed_pu = abs(voltage(share) / slope) * infeed_rad
     uncertainty_pu = math.hypot(infeed_pu, _LOOP_PU * share) + _LEAST_PU
     distance_km = on_line(
         line, share * line.length_km, _LOOP_PU * line.length_km * (share > 1) * bool(remote)

@@ -1,9 +1,11 @@
 """The one distance that a running relay gives."""
 
 import cmath
+from dataclasses import replace
 
 from ied.location.phasors import (
     TRUSTED_PU,
+    Misfit,
     NotOnLine,
     Phasors,
     Place,
@@ -28,6 +30,7 @@ def best_distance(
     if not local.has_voltages or not all(map(cmath.isfinite, local.changes_a)):
         return None
     fault_type = fault_type or fault_type_of(local, remote)
+    doubts: tuple[str, ...] = ()
     if remote and remote.has_voltages:
         from ied.location.two_ends import two_ended  # it brings numpy
 
@@ -35,10 +38,15 @@ def best_distance(
             return "two_ended", two_ended(line, frequency_hz, local, remote)
         except NotOnLine:
             return None
+        except Misfit as misfit:
+            if misfit.suspects_bank:
+                return None
+            remote, doubts = None, (misfit.doubt,)
         except Refusal:
             remote = None  # its data are in doubt
     try:
         place = single_ended(line, frequency_hz, fault_type, local, remote, is_teed)
     except Refusal:
         return None
-    return ("single_ended", place) if place.uncertainty_km <= TRUSTED_PU * line.length_km else None
+    is_trusted = place.uncertainty_km <= TRUSTED_PU * line.length_km
+    return ("single_ended", replace(place, doubts=doubts)) if is_trusted else None

@@ -11,11 +11,14 @@ from ied.location.fit import Fit, Model, Problem
 from ied.location.phasors import (
     END_MARGIN_PU,
     UNBALANCED_PU,
+    Misfit,
     Phasors,
     Place,
     Refusal,
     on_line,
     require_fault_current,
+    require_polarity,
+    require_rated_voltage,
 )
 from ied.settings.line import peak_v, sequences
 from ied.settings.sheet import Line
@@ -27,7 +30,7 @@ _EVIDENCE = 12  # by which a further assumption must lower the misfit
 _RIVAL = 5  # and within which another fit is as likely
 _USELESS_PU = 0.3
 _UNDECLARED_PU = 0.4  # of the line's reactance: a first guess at a bank
-_OFF_SCALE = 1.2
+_OFF_SCALE, _OFF_RATIO = 1.2, 1.05
 
 
 def clock_error_rad(line: Line, frequency_hz: float, local: Phasors, remote: Phasors) -> float:
@@ -100,6 +103,8 @@ def _fits(problem: Problem, line: Line, guess_pu: float) -> list[tuple[float, Fi
     found = tried(declared, 0)
     # The settings do not tell of a parallel circuit, and a plain line can mimic one.
     found += tried([replace(model, has_neighbour=True) for model in declared], _RIVAL / 2)
+    if not any(cost < _EVIDENCE - _RIVAL for cost, _ in found):
+        found += tried([replace(model, has_free_ratio=True) for model in declared], _EVIDENCE)
     if not any(fit.misfit < _FITS * fit.freedom for _, fit in found):
         others = [replace(model, has_free_scale=True) for model in declared]
         others += [replace(model, uses_load=False) for model in declared]
@@ -116,25 +121,31 @@ def _doubts(fit: Fit, line: Line) -> Iterator[str]:
             f"the line data disagree with the record, in which its impedance is {fit.scale:.2f} "
             "times as large; they may be in secondary ohms, or a CT's or a VT's ratio is wrong"
         )
-    is_declared = line.series_capacitor_ohm and model.bank_pu == line.series_capacitor_pu
-    if (
-        model.bank_pu is not None
-        and not is_declared
-        and fit.bank_ohm > 0.1 * line.positive_ohm.imag
-    ):
-        where = ("near the local end", "in mid-line", "near the remote end")[
-            round(2 * model.bank_pu)
-        ]
+    if model.has_free_ratio and not 1 / _OFF_RATIO < fit.ratio < _OFF_RATIO:
         yield (
-            f"the line data disagree with the record, which fits a series capacitor of about "
-            f"{fit.bank_ohm:.0f} ohm {where}; set the series_capacitor_ keys"
+            f"the remote currents are {1 / fit.ratio:.2f} of what fits the local ones; a CT's "
+            "ratio is wrong, or the line has a tap"
         )
+    if _has_undeclared_bank(fit, line):
+        yield (
+            "the line data disagree with the record, which fits a series capacitor of roughly "
+            f"{fit.bank_ohm:.0f} ohm; give its true size and place in the series_capacitor_ keys"
+        )
+
+
+def _has_undeclared_bank(fit: Fit, line: Line) -> bool:
+    at_pu = fit.model.bank_pu
+    is_declared = line.series_capacitor_ohm and at_pu == line.series_capacitor_pu
+    return at_pu is not None and not is_declared and fit.bank_ohm > 0.1 * line.positive_ohm.imag
 
 
 def two_ended(
     line: Line, frequency_hz: float, local: Phasors, remote: Phasors, actual_hz: float | None = None
 ) -> Place:
     """Raises Refusal."""
+    for end in local, remote:
+        require_rated_voltage(line, end)
+    require_polarity(line, frequency_hz, local, remote)
     remote = remote.turned(clock_error_rad(line, frequency_hz, local, remote))
     guess_pu = _first_guess(line, frequency_hz, local, remote)
     problem = Problem(line, (actual_hz or frequency_hz) / frequency_hz, local, remote)
@@ -144,7 +155,7 @@ def two_ended(
     except np.linalg.LinAlgError:
         found = []
     if not found or found[0][1].misfit > _HOPELESS * found[0][1].freedom:
-        raise Refusal(
+        raise Misfit(
             "the two ends disagree; check their polarity and ratios and the line data, and "
             "whether a CT has saturated"
         )
@@ -157,7 +168,10 @@ def two_ended(
         if its_cost < cost + _RIVAL
     )
     if uncertainty_pu > _USELESS_PU:
-        raise Refusal(f"the likely errors of the data leave {uncertainty_pu:.0%} of the line open")
+        reason = f"the likely errors of the data leave {uncertainty_pu:.0%} of the line open"
+        if doubt := next(_doubts(best, line), None):
+            raise Misfit(f"{doubt}. So far, {reason}", _has_undeclared_bank(best, line))
+        raise Refusal(reason)
     uncertainty_km = math.hypot(uncertainty_pu, _LEAST_PU) * line.length_km
     distance_km = on_line(line, best.place_pu * line.length_km, uncertainty_km)
     return Place(distance_km, uncertainty_km, tuple(_doubts(best, line)))

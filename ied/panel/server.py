@@ -111,6 +111,8 @@ class Panel:
         command, relay, value = (
             request.query.get(key, "") for key in ("command", "relay", "value")
         )
+        for each in self._watchers:
+            await asyncio.to_thread(each.state, None)  # no page may have asked yet
         watcher = next((watcher for watcher in self._watchers if watcher.has(relay)), None)
         try:
             if command == "fault" and self._throw_fault:
@@ -118,7 +120,7 @@ class Panel:
             elif command in _COMMANDS and watcher:
                 await asyncio.to_thread(watcher.command, relay, command, value or None)
             else:
-                raise InputError("there is no such command or relay")
+                raise InputError("there is no such command, or no such relay answers")
         except (InputError, RunError) as error:
             raise web.HTTPBadRequest(text=str(error)) from None
         return web.Response(text="done")

@@ -162,7 +162,7 @@ def _explain_unknown(model: type[BaseModel], place: Place) -> str:
         return f"unknown key; {hint}"
     if homes := [name for name, table in tables.items() if key in keys_of(table)]:
         return f"unknown key here; it belongs {f'in [{homes[0]}]' if homes[0] else 'at the top'}"
-    hint = nearest(key, known, cutoff=0) or "nothing here has that meaning and unit."
+    hint = nearest(key, known, cutoff=0.4) or "nothing here has that meaning and unit."
     return f"unknown key; {hint} The keys here are {', '.join(known)}"
 
 

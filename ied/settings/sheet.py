@@ -19,6 +19,7 @@ _LIGHT_KM_S = 299_792
 _OVERHEAD_SPEED = 0.98  # of light; the conductors' inner inductance slows a wave a little
 _OVERHEAD_B0 = 0.62  # of b1
 _SPEED_MIN, _SPEED_MAX = 0.15, 1.05  # a cable's is about 0.3; the rest allows for rounded data
+_K0_MAX = 2
 _X1_MIN, _X1_MAX = 0.05, 1  # ohms a kilometre, from a large cable to a thin single conductor
 _REACTANCES = 0.01, 10
 
@@ -107,7 +108,8 @@ class Line(Table):
             raise KeyProblem(
                 key,
                 f"comes to {found.real:.3g} + j{found.imag:.3g} primary ohms a kilometre, which no "
-                "line has; check its angle, length_km and line.ohms",
+                "line has; check the angles, which are in degrees, length_km, line.ohms and the "
+                "VT's and CT's ratios",
             )
         return complex(max(found.real, 0), found.imag)
 
@@ -189,3 +191,10 @@ class Line(Table):
             shares = (vt_v * root / 1e3 / self.voltage_kv for root in (1, math.sqrt(3)))
             if not any(0.8 < share < 1.25 for share in shares):
                 yield f"local.vt_primary_v, {vt_v:g} V, does not suit {self.voltage_kv:g} kV"
+            elif vt_v > 800 * self.voltage_kv and 55 < (local.vt_secondary_v or 0) < 70:
+                yield (
+                    "local.vt_primary_v is between phases, but vt_secondary_v looks like a voltage "
+                    "to ground; give both in the same way"
+                )
+        if self.k0 and self.k0 > _K0_MAX:
+            yield f"line.k0 = {self.k0:g} is unusually large; it is (Z0 - Z1) / 3Z1, not Z0 / Z1"

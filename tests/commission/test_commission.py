@@ -90,6 +90,29 @@ def test_one_value_that_is_off_fails_its_element_and_no_other(key, share):
     assert {point["element"] for point in failures(wanted, actual, skipping=few)} == {element}
 
 
+@pytest.mark.parametrize("key", ["differential.trips=false", "ied.mode=blocked"])
+def test_a_relay_that_operates_but_cannot_trip_fails(key):
+    wanted, actual = ied.load_settings(SHEET), ied.load_settings(SHEET, [key])
+    [failure] = failures(wanted, actual, ["87L"], skipping=("phase", "slope"))
+    assert failure["test"] == "the relay's trip"
+
+
+@pytest.mark.parametrize(
+    ("key", "words"),
+    [
+        ("line.k0=2.95", "not Z0 / Z1"),
+        ("local.vt_secondary_v=63.5", "in the same way"),
+        ("distance.zone2_delay_ms=0.4", "waits only 0.4 ms"),
+        ("distance.zone2_reach_ohm=5", "shorter than zone 1"),
+        ("overcurrent.pickup_a=1.25", "primary amperes"),
+        ("ied.sample_rate_hz=1000", "may miss"),
+    ],
+)
+def test_a_slip_in_typing_a_sheet_gets_a_warning(key, words):
+    usual = ied.load_settings(SHEET).cautions
+    assert words in " ".join(set(ied.load_settings(SHEET, [key]).cautions) - set(usual))
+
+
 def test_the_sheet_and_the_exit_status(tmp_path):
     other, page = tmp_path / "<b>other.toml", tmp_path / "sheet.html"
     other.write_text(SHEET.read_text().replace("instantaneous_a = 8000", "instantaneous_a = 9200"))

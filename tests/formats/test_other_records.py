@@ -60,7 +60,7 @@ def test_every_form_of_csv_gives_the_same_waves(form, encoding, waves, tmp_path)
 
 
 def warned(path):
-    with pytest.warns(UserWarning, match="it gives no units|taken at ied.sample_rate_hz"):
+    with pytest.warns(UserWarning, match="it gives no unit|taken at ied.sample_rate_hz"):
         return ied.read(path, RELAY)
 
 
@@ -163,3 +163,10 @@ def test_real_equipments_files(name, fault_type, tmp_path):
     )
     assert result.returncode == 0 and f"<b>{fault_type}</b>" in (tmp_path / "a.html").read_text()
     assert ("filtered values" in result.stdout) == name.endswith(".cev")
+
+
+def test_marks_between_thousands_are_not_taken_for_decimals(tmp_path):
+    rows = (f"0,{k:05};506;-137;-369;177.181;-62.902;-114.264" for k in range(0, 5000, 25))
+    (path := tmp_path / "a.csv").write_text("\n".join(["t;IA;IB;IC;UA;UB;UC", *rows]))
+    with pytest.raises(InputError, match="between thousands"):
+        open_record(path)

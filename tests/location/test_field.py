@@ -88,6 +88,30 @@ def test_secondary_ohms_are_called_out_offline_and_by_the_relay():
     )
 
 
+def spoilt(columns, factor, **keys):
+    values = simulate(network := tower(source__1__angle_deg=15, **keys)).values.copy()
+    values[:, columns] *= factor
+    return located(network, Waveforms.of_rows(4800, values))
+
+
+@pytest.mark.parametrize("kind", ["AG", "BC", "ABC"])
+def test_a_wrong_ct_ratio_is_taken_out_and_named(kind):
+    found = spoilt(slice(6, 9), 0.8, fault__1__type=kind)
+    assert_holds(best(found), 45, 5)
+    assert "0.80 of what fits" in " ".join(cautions(found))
+
+
+def test_a_reversed_ct_is_named_and_one_end_goes_on():
+    found = spoilt(slice(6, 9), -1, fault__1__at_pu=0.5, fault__1__resistance_ohm=1)
+    assert "reversed" in found[0].note and "cannot check" in " ".join(cautions(found))
+    assert_holds(best(found), 75, 15)
+
+
+def test_kilovolts_taken_for_volts_are_no_fault_at_the_bus():
+    found = spoilt(np.r_[3:6, 9:12], 1e-3, fault__1__resistance_ohm=1)
+    assert not best(found) and "0.001" in found[1].note
+
+
 def test_two_records_whose_clocks_are_hours_apart(tmp_path):
     network = tower(fault__1__resistance_ohm=60)
     values, paths = simulate(network).values, [tmp_path / f"{end}.cfg" for end in "ab"]

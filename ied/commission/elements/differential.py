@@ -125,6 +125,10 @@ def plan(element: LineDifferential, injector: Injector) -> Plan:
     tests.append(timer("time, at 5 times the pickup", _OPERATE, within_s, within_s, shot))
     through = np.linspace(0, 1.15 * max([*points_a, 4 * element.pickup_rms_a]), 200)
     curve = [element.restraint_a(a * element.is_secure) for a in through]
-    return Plan(
-        tests, Chart("Through current, A", "Operate current, A", {"as set": (list(through), curve)})
+    chart = Chart("Through current, A", "Operate current, A", {"as set": (list(through), curve)})
+    phase_a, residual_a = _allowance_a(element), _allowance_a(element, is_residual=True)
+    note = (
+        f"The expected values include its allowance for charging current: {phase_a:.1f} A in a "
+        f"phase, and {residual_a:.1f} A in the residual."
     )
+    return Plan(tests, chart, remark=note * bool(residual_a))

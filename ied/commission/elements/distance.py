@@ -15,9 +15,10 @@ from ied.settings.elements.switch_onto_fault import OntoFault
 
 _OPERATE, _ONTO_FAULT = "PDIS2.Op.general", "PSOF1.Op.general"
 _OFF_THE_LINE_DEG = (0, -35, 25)
-_CURRENT_MIN_PU, _CURRENT_MAX_PU = 0.15, 5
+_CURRENT_MIN_PU, _CURRENT_MAX_PU = 0.1, 5
 _WAIT_S, _APART_S = 0.2, 0.06  # after a zone's delay; and the least that tells two zones apart
 _MEASURING_CYCLES = 1.25
+_TOO_WEAK = "a fault there draws under 0.1 of the CT's rating, or a capacitor's margin hides it"
 
 
 def _circle(reach_ohm: complex) -> tuple[Sequence[float], Sequence[float]]:
@@ -70,14 +71,12 @@ def zones(element: Mho, injector: Injector) -> Plan:
         margin_v = beyond_v(element.settings) * (zone == 1)
         tests = list(_reaches(injector, zone, reach_ohm, margin_v, delays_s[zone] + wait_s))
         if wait_s < _APART_S or not tests:
-            why = (
-                "a longer zone is about as fast"
-                if tests
-                else "it leaves too little current or reach"
-            )
+            why = "a longer zone is about as fast" if tests else _TOO_WEAK
             found.notes.append(f"Zone {zone} is not tested, since {why}.")
             continue
         found.tests += tests
+        if left_out := len(LOOPS) * len(_OFF_THE_LINE_DEG) - len(tests):
+            found.notes.append(f"{left_out} points of zone {zone} are left out, since {_TOO_WEAK}.")
         inner = max((abs(reaches[z]) for z in reaches if delays_s[z] < delays_s[zone]), default=0)
         if (ohm := (inner + tests[0].expected) / 2) > 1.1 * inner:
             amperes = injector.fault_current_a(

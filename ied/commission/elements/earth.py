@@ -87,4 +87,6 @@ def plan(element: EarthFault, injector: Injector) -> Plan:
         )
     edges = [table.angle_deg + side * half_deg for side in (-1, -1, 1, 1)]
     outline = {"as set": (edges, [1.3 * usual_a, pickup_a, pickup_a, 1.3 * usual_a])}
-    return Plan(tests, Chart("3I0 lags -3V0 by, degrees", "3I0, A", outline))
+    note = "The polarising voltage is not tested: at the pickup, the line's own drop suffices."
+    chart = Chart("3I0 lags -3V0 by, degrees", "3I0, A", outline)
+    return Plan(tests, chart, [note] * (needed_v <= least_v / 4))

@@ -5,9 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from ied.commission.benches import TRIP
 from ied.commission.injection import PREFAULT_S, Injector, Phasors
-from ied.commission.methods import TOLERANCE, Bench, Chart, Plan, Test, ramps, search, timer
+from ied.commission.methods import TOLERANCE, TRIP, Bench, Chart, Plan, Test, ramps, search, timer
 from ied.formats.states import Step
 from ied.settings.elements.base import Element
 from ied.settings.elements.breaker_failure import Failure
@@ -140,4 +139,6 @@ def breaker_failure(element: Failure, injector: Injector) -> Plan:
         long_s = 1.3 * table.backup_ms / 1e3 + 0.1
         fed = lambda amperes: shot(heavy * amperes / abs(heavy[0]), long_s)  # noqa: E731
         found.tests.append(search("pickup", _BACKUP, element.pickup_a, "A", fed, False))
+    else:
+        found.notes.append("Its pickup is not tested: that needs a trip with no local current.")
     return found

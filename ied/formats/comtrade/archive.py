@@ -55,6 +55,8 @@ def read_members(
                     )
                 with archive.open(info) as member:
                     files[suffix] = member.read(info.file_size)  # no more than it has declared
+    except InputError:
+        raise
     except _BROKEN as error:
         raise InputError(f"{path}: not a zip archive that can be read: {error}") from None
     if main.suffix == ".cfg" and ".dat" not in files:

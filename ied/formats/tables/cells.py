@@ -84,6 +84,13 @@ def read_cells(path: Path, text: str) -> Cells:
         raise InputError(
             f"{path}: commas both part its columns and mark its decimals; save it with semicolons"
         )
+    sampled = [cell for row in body[:: len(body) // _SAMPLED_LINES + 1] for cell in row]
+    marked = [next((c for c in sampled if mark in c and _NUMBER.fullmatch(c)), "") for mark in ",."]
+    if all(marked):
+        raise InputError(
+            f"{path}: it has numbers like both {marked[0]} and {marked[1]}; save it without marks "
+            "between thousands"
+        )
     body = body[:-1] if len(body[-1]) < width else body  # it was cut off there
     numbers = np.full((len(body), width), np.nan)
     for k, row in enumerate(body):

@@ -30,6 +30,7 @@ _SECONDS |= dict.fromkeys(("us", "µs", "μs"), 1e-6)
 _UNIT_CELL = re.compile(r"[(\[]?([kmM]?[AV]|[muµμn]?s|sec|Hz|pu|-|)[)\]]?")
 _OF_A_VECTOR = re.compile(r"(?i).*(?:abc.*?[:_ (\[]*|[:(\[])([123])[)\]]?")
 _QUANTITY = re.compile(r"(?i)(?:^|[^a-z])(?:(i|curr)|(v|u|e))")
+_SIDED = re.compile(r"(?i)(k?[av])[ ,]+(?:(sec)|pri)[a-z.]*")
 _RATE = re.compile(r"(?i)(?:rate|sampl|\bfs\b)\D*?(\d+(?:[.,]\d+)?)\W*(k?)")
 _START_NS = 946_684_800 * 10**9  # of time 0: 2000-01-01, since the file has no date
 _GAP_S, _SAMPLES_MAX = 0.002, 10_000_000
@@ -50,9 +51,10 @@ def _headings(above: list[list[str]], width: int) -> list[tuple[str, str]]:
 def _analog(number: int, name: str, unit: str) -> Analog:
     phase = "ABC"[int(found[1]) - 1] if (found := _OF_A_VECTOR.fullmatch(name)) else ""
     guess = "" if not (kind := _QUANTITY.search(name)) else "A" if kind[1] else "V"
-    return channel(
-        number, name or f"column {number}", unit or guess, "primary" if unit else "", phase
-    )
+    side = "primary" if unit else ""
+    if found := _SIDED.fullmatch(unit):
+        unit, side = found[1], "secondary" if found[2] else "primary"
+    return channel(number, name or f"column {number}", unit or guess, side, phase)
 
 
 def _time_column(headings: list[tuple[str, str]], numbers: Floats) -> int | None:
@@ -130,7 +132,7 @@ def read_csv(path: Path, text: str, rate_hz: float | None, usual_hz: float | Non
     channels = [_analog(number, *headings[k]) for number, k in enumerate(kept, 1)]
     if any(not c.side and c.unit for c in channels):
         warnings.append(
-            f"{path}: it gives no units, so A and V were taken; for others, write IA (kA)"
+            f"{path}: where it gives no unit, A or V was taken; for others, write IA (kA)"
         )
         channels = [replace(c, side="primary") for c in channels]
     return record_of(

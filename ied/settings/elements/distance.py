@@ -27,6 +27,7 @@ Delay = Annotated[float, between(0, 60_000)]
 _ZONES = 1, 2, 3
 _SWING_OF_CAPACITOR = 1.5  # of its reactance, as it rings against the line below the frequency
 _PROTECTIVE_PU = 4  # of the CT's rating: the current at which a bank's varistor holds its voltage
+_GRADING_MIN_MS = 30  # no next line's breaker is faster
 _SWING_PLACE = 55  # clients' data sets have RPSB1 after the overcurrent nodes
 
 
@@ -109,4 +110,15 @@ class Distance(ElementTable):
             yield f"zone 1 {state}, so that it sees no fault beyond the series capacitors"
         if self.zone1_reach_pu >= 1 and not self.zone1_delay_ms:
             yield "zone 1 has no delay and reaches past the line, so it trips for faults outside it"
+        for zone in _ZONES[1:]:
+            reach_pu, delay_ms = (
+                getattr(self, f"zone{zone}_{k}") for k in ("reach_pu", "delay_ms")
+            )
+            if reach_pu >= 1 and delay_ms < _GRADING_MIN_MS:
+                yield (
+                    f"zone {zone} reaches past the line and waits only {delay_ms:g} ms, so it "
+                    "trips for faults outside it"
+                )
+            if 0 < reach_pu < self.zone1_reach_pu:
+                yield f"zone {zone} is shorter than zone 1"
         yield from teed_caution(settings, "zone 1")

@@ -19,6 +19,8 @@ from ied.settings.sheet import SheetOhms
 if TYPE_CHECKING:
     from ied.settings.relay import Settings
 
+_RATE_MIN_HZ = 2000  # they decide within two milliseconds
+
 
 class Direction(Element):
     name, description, role = "TD32", "Incremental direction", "advises"
@@ -63,5 +65,7 @@ class Incremental(ElementTable):
         return element is Direction or self.reach_pu > 0
 
     def cautions(self, settings: "Settings") -> Iterator[str]:
+        if (settings.ied.sample_rate_hz or _RATE_MIN_HZ) < _RATE_MIN_HZ:
+            yield f"below {_RATE_MIN_HZ} samples a second, TD32 and TD21 may miss a fault"
         if self.reach_pu:
             yield from teed_caution(settings, "TD21")

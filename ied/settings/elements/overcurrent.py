@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from ied.settings.relay import Settings
 
 # Seconds = multiplier * (a / (multiple ** exponent - 1) + b), by IEC 60255-151 and IEEE C37.112.
+_PICKUP_MIN_PU = 0.01  # below a CT's own error
 CURVES = {
     "iec_standard_inverse": (0.14, 0, 0.02),
     "iec_very_inverse": (13.5, 0, 1),
@@ -100,6 +101,15 @@ class Overcurrent(ElementTable):
 
     def is_on(self, element: type[Element], settings: "Settings") -> bool:
         return self.has_50 if element is Instantaneous else self.has_51
+
+    def cautions(self, settings: "Settings") -> Iterator[str]:
+        for key, value in self:
+            if (
+                key.endswith("_a")
+                and value
+                and value < _PICKUP_MIN_PU * settings.local.ct_primary_a
+            ):
+                yield f"overcurrent.{key} is under 1 % of the CT's rating; give primary amperes"
 
     @model_validator(mode="after")
     def _has_a_stage(self) -> Self:
