@@ -9,7 +9,8 @@ demo: $(VENV)/.relay
 	@$(BIN)/ied demo
 
 test: $(VENV)/.tools
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal -m 'not alone'
+	$(BIN)/pytest -m alone
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .

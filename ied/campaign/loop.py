@@ -9,6 +9,7 @@ from ied.campaign.verdicts import Verdict
 from ied.events import Event
 from ied.formats.waveforms import Waveforms
 from ied.rig.offline import OfflineRig
+from ied.settings.elements.breaker_failure import Failure
 from ied.settings.network import Breaker
 from ied.settings.relay import Settings
 from ied.settings.scenario import Scenario
@@ -61,7 +62,7 @@ def _problems(
     has_failed = bool(set(breaker.stuck_poles.upper()) & set(faults[0].phases))
     # With no path through the ground, the other poles' opening ends the current in a stuck one.
     is_told_by_current = not has_failed or faults[0].type.endswith("G")
-    if is_told_by_current and has_failed != bool(_of(own, "operate", element="50BF")):
+    if is_told_by_current and has_failed != bool(_of(own, "operate", element=Failure.name)):
         yield "missed its breaker's failure" if has_failed else "took a sound breaker for failed"
 
 

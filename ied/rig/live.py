@@ -32,7 +32,7 @@ OWN_LEAD_IN_S, OUTSIDE_LEAD_IN_S = 0.2, 2  # of load, before the scenario's time
 _AGAIN_LEAD_IN_S = 0.4  # longer than a line counts as closing
 _SWITCH_EVERY_S = 0.0005  # so that no other thread keeps Python from the pacing one for long
 _LOG_DELAY_S = 0.1  # by when a daemon has logged what it did
-_STALL_EVERY_S = 1
+_STALL_EVERY_S, _LAST_WORD_S = 1, 3
 _UNASKED = ("ready", "status", "stopped")
 
 
@@ -242,15 +242,19 @@ class LiveRig:
             now_s = clock.seconds(time.time_ns())
             if self._is_endless:
                 stalls.forget_the_told()
-            waiting += [*fresh, *self._logged(relays, clock), *stalls.events(now_s)]
+            is_last = now_s > self.plant.scenario.duration_s and not self._is_endless
+            logged = () if is_last else self._logged(relays, clock)
+            waiting += [*fresh, *logged, *stalls.events(now_s)]
             waiting.sort(key=lambda event: event["timestamp"])
             while waiting and clock.by_its_stamp(waiting[0])["time_s"] < now_s - _LOG_DELAY_S:
                 yield waiting.pop(0)
         if self._is_endless:
             return
-        time.sleep(_LOG_DELAY_S if relays else 0)
         # What the relays say after the last sample is only that their streams have stopped.
         end_s = max([self.plant.scenario.duration_s, *(sent_s for _, sent_s in stalls.spans_s)])
+        for relay in relays:
+            # Once it has logged that, it has logged all that came before.
+            relay.wait_until(lambda e: clock.by_its_stamp(e)["time_s"] > end_s, _LAST_WORD_S)
         waiting += [*self._logged(relays, clock), *stalls.events(float("inf"))]
         yield from sorted((e for e in waiting if e["time_s"] <= end_s), key=lambda e: e["time_s"])
         yield from self._silent(pacer, end_s)
@@ -274,6 +278,7 @@ class LiveRig:
                 self._stop.set()
                 thread.join()
                 gc.unfreeze()
+                self.events.sort(key=lambda event: event["time_s"])  # a daemon may log late
 
     def recording(self) -> Recording:
         assert self._recorder

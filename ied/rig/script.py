@@ -1,6 +1,7 @@
 """The closed loop as one call, for a user's own tests."""
 
 import json
+import math
 import subprocess
 import sys
 from collections.abc import Iterable
@@ -45,4 +46,5 @@ def run_rig(
         raise InputError("a live rig takes its relays' files, not loaded settings")
     options = [f"--set={override}" for override in overrides]
     options += [f"--interface={interface}"] * bool(interface)
-    return _by_command([*options, "--", *map(str, (scenario, *relays))])
+    events = _by_command([*options, "--", *map(str, (scenario, *relays))])
+    return sorted(events, key=lambda event: event.get("time_s", math.inf))  # a daemon may log late

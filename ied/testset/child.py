@@ -69,6 +69,10 @@ class RelayProcess:
     def named(self, name: str, since: int = 0) -> list[Event]:
         return [event for event in self.events[since:] if event["event"] == name]
 
+    def wait_until(self, where: Callable[[Event], object], timeout_s: float) -> None:
+        with self._changed:
+            self._changed.wait_for(lambda: self._ended or any(map(where, self.events)), timeout_s)
+
     def wait_for(
         self,
         name: str,

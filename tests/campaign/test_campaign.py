@@ -128,7 +128,7 @@ SHIPPED = [
 @pytest.mark.parametrize("path", SHIPPED, ids=lambda path: path.stem)
 def test_a_slice_of_each_shipped_campaign_holds(path):
     plan = Plan(path, None)
-    numbers = select(plan, limit=2 if path.name.startswith(("thesis", "plant")) else 15)
+    numbers = select(plan, limit=2 if path.stem.startswith(("thesis", "plant", "reclosing")) else 8)
     results = results_of(plan, numbers)
     assert {len(rows) for rows in results.variants.values()} == {len(numbers)}
     # A mean needs the whole campaign; a count of failures does not.

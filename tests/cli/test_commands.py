@@ -15,6 +15,7 @@ def verdicts(result):
 
 
 @pytest.mark.live
+@pytest.mark.alone
 def test_demo_trips_on_the_internal_fault_alone():
     result = ied_command("demo", "--json")
     assert json_lines(result, "demo")[0]["live"]

@@ -129,6 +129,7 @@ def test_the_sheet_and_the_exit_status(tmp_path):
 
 
 @pytest.mark.live
+@pytest.mark.alone
 def test_a_live_relay_is_tested_by_its_trip_alone(link, tmp_path):
     file = tmp_path / "a.toml"
     file.write_text(

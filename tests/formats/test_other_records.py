@@ -168,5 +168,5 @@ def test_real_equipments_files(name, fault_type, tmp_path):
 def test_marks_between_thousands_are_not_taken_for_decimals(tmp_path):
     rows = (f"0,{k:05};506;-137;-369;177.181;-62.902;-114.264" for k in range(0, 5000, 25))
     (path := tmp_path / "a.csv").write_text("\n".join(["t;IA;IB;IC;UA;UB;UC", *rows]))
-    with pytest.raises(InputError, match="between thousands"):
+    with pytest.raises(ied.InputError, match="between thousands"):
         open_record(path)

@@ -77,6 +77,7 @@ def test_a_trip_its_report_and_a_daemon_that_dies_and_returns(browser, link, tmp
     eventually(lambda: "server does not answer" in shown(browser, "#gone")[0])
 
 
+@pytest.mark.alone
 def test_the_demo_keeps_a_line_running_and_its_button_throws_a_fault(browser):
     with served("demo", "--panel") as url:
         browser.get(url)

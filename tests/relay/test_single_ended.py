@@ -71,7 +71,9 @@ def pair(network, delay_ms=4, **scheme):
 def test_pott_waits_for_the_channel_and_trips_both_ends():
     network = scenario(SYSTEM, fault__1__at_pu=0.98)
     quick, slow = ([e["time_s"] for e in named(pair(network, ms), "trip")] for ms in (1, 11))
-    assert len(quick) == 2 and slow == pytest.approx([t + 0.01 for t in quick], abs=0.002)
+    # The end that keyed last had its permission waiting, so it loses less than the channel adds.
+    assert len(quick) == len(slow) == 2 and slow[1] == pytest.approx(quick[1] + 0.01, abs=0.002)
+    assert slow[0] > network.fault[0].time_s + 0.011
     assert not named(pair(scenario(SYSTEM, fault__1__line="R-X")), "trip")
 
 

@@ -118,7 +118,7 @@ def test_our_own_record_needs_no_settings(tmp_path):
     headline, reasons, facts = verdict(record)
     assert (headline, facts["Fault type"]) == ("Tripped", "AG") and "87L" in reasons
     assert facts["Trip"] == f"{events['trip']['time_s'] * 1e3:.1f} ms"
-    assert facts["Distance"] == f"{fault['at_km']} km"
+    assert re.fullmatch(rf"{fault['at_km']} ± [01]\.\d km", facts["Distance"])
 
     headline, reasons, _ = verdict(record, overrides=["differential.pickup_pu=20"])
     assert headline == "No trip" and "against a restraint of 5,657 A" in reasons
@@ -155,7 +155,7 @@ def test_a_capture_and_a_high_rate_record(tmp_path):
     record = case.write(tmp_path / "fast.cfg", case.values()[:, :6])
     page = render(gather(record, settings_path=settings_file(tmp_path, case.line())))[0]
     assert float(
-        re.search(r"<b>([\d.]+) km</b> of 160 km, by travelling_wave", page)[1]
+        re.search(r"<b>([\d.]+) ± [\d.]+ km</b> of 160 km, by travelling_wave", page)[1]
     ) == pytest.approx(33, abs=0.5)
 
 

@@ -19,7 +19,7 @@ from tests.support.files import ied_command, json_lines, sample, tshark
 from tests.support.power import named
 from tests.support.rig import FILES, PERMANENT, SCENARIO, story, when
 
-pytestmark = pytest.mark.live
+pytestmark = [pytest.mark.live, pytest.mark.alone]
 
 SHORT = {"single_pole_dead_ms": 450, "three_pole_dead_ms": 300, "wait_ms": 300, "reclaim_ms": 100}
 SEQUENCES = {
@@ -39,16 +39,16 @@ SEQUENCES = {
         "not_released",
     ),
 }
-STALL_MS = 8  # after which a relay may rightly take its streams for lost
 ONLY_LEFT = 'breaker=[{{line="L-R", bus="L", relay="OTHER"{}}}]'
 TRIP = ', trip={gocb_ref="OTHERLD0/LLN0$GO$gcb1", member=2}'
 
 
 def unstalled(run, is_right):
-    """A run that the rig itself has marked may go either way, and is then made again."""
+    """A run in which the rig or a relay was kept waiting may go either way, so it is repeated."""
     for _ in range(6):
         events = run()
-        if is_right(events) or named(events, "rig_finished")[0]["late_ms"] < STALL_MS:
+        was_timely = named(events, "rig_finished", timely=True) and not named(events, "host_stall")
+        if is_right(events) or was_timely:
             break
     return events
 
