@@ -16,6 +16,7 @@ import numpy as np
 from ied.bench.echo import MARK
 from ied.bench.pattern import WARM_PERIODS, Pattern, is_trip
 from ied.bench.peer import library_path
+from ied.bench.watching import open_panel
 from ied.bus.wire import Decoder
 from ied.errors import RunError
 from ied.formats.frame import SECOND_NS, Frame
@@ -26,6 +27,7 @@ from ied.testset.child import RelayProcess, start_child
 from ied.testset.namespace import TEST_SET_SIDE
 from ied.testset.player import Player
 
+WATCHED = "relay_with_panel_spin"
 ROUND_TRIPS = 100  # programs take turns, so that a busy spell of the host strikes them all
 _BATCH_PERIODS = 6
 _LAST_ANSWER_S = 0.1
@@ -80,6 +82,13 @@ def cpus() -> tuple[int, int]:
 def running(
     program: str, paths: list[Path], answer: bytes, cpu: int
 ) -> Iterator[RelayProcess | None]:
+    if program == WATCHED:
+        socket = paths[0].with_suffix(".sock")
+        spinning = ["realtime.wait=spin", f"realtime.cpu={cpu}"]
+        control = ["control.enabled=true", f"control.socket={socket}"]
+        with RelayProcess(paths, spinning + control) as relay, open_panel(socket, paths[0].stem):
+            yield relay
+        return
     if program.startswith("relay_"):
         wait = program.removeprefix("relay_")
         overrides = [] if wait == "default" else [f"realtime.wait={wait}", f"realtime.cpu={cpu}"]
@@ -129,9 +138,9 @@ def trip_pulses(goose: Iterable[Frame], holds: bool) -> list[range]:
     return pulses
 
 
-def measure(path: Path, settings: Settings, trips: int) -> list[Timings]:
+def measure(path: Path, settings: Settings, trips: int, names: Sequence[str]) -> list[Timings]:
     pattern, (own_cpu, their_cpu) = Pattern.for_relay(settings), cpus()
-    results = [Timings(name) for name in programs()]
+    results = [Timings(name) for name in names]
     while turns := [t for t in results if len(t.latencies_us) + t.unanswered < trips]:
         for timings in turns:
             count = min(ROUND_TRIPS, trips - len(timings.latencies_us) - timings.unanswered)

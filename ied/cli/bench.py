@@ -20,9 +20,10 @@ class Part(StrEnum):
     START = "start"
     LINES = "lines"
     LATENCY = "latency"
+    PANEL = "panel"
 
 
-_NEED_A_LINK = {Part.START, Part.LINES, Part.LATENCY}
+_NEED_A_LINK = {Part.START, Part.LINES, Part.LATENCY, Part.PANEL}
 _TITLES = {
     Part.KERNEL: "The published BWMC alone, its speed-up, and a whole sample with everything on",
     Part.SAMPLE: "One sample at 3840 Hz, from both ends' frames to the decision",
@@ -31,6 +32,7 @@ _TITLES = {
     Part.START: "The daemon with one line",
     Part.LINES: "Lines at 4800 Hz on one core, with a fault on the last",
     Part.LATENCY: "From the deciding SV frame to the GOOSE frame, by kernel time stamps on a veth",
+    Part.PANEL: "The same for a spinning relay, without and with a front panel open",
 }
 
 
@@ -62,22 +64,23 @@ def _offline(part: Part, directory: Path) -> Rows:
     return rows
 
 
-def _latency(directory: Path, trips: int, plot: Path | None) -> Rows:
-    from ied.bench.latency import echo_for, measure
+def _latency(part: Part, directory: Path, trips: int, plot: Path | None) -> Rows:
+    from ied.bench.latency import WATCHED, echo_for, measure, programs
     from ied.bench.pattern import write_full_relay
     from ied.statistics import spread
 
     # Repeats of the last state would keep the path warm, which a rare trip cannot count on.
     relay = write_full_relay(directory, goose={"first_repeat_ms": 1000})
-    results = measure(*relay, trips)
-    if plot:
+    names = ["relay_spin", WATCHED] if part == Part.PANEL else programs()
+    results = measure(*relay, trips, names)
+    if plot and part == Part.LATENCY:
         from ied.bench.chart import plot_latencies
 
         plot_latencies(plot, results)
     spreads = {timings.program: spread(timings.latencies_us) for timings in results}
     rows: Rows = []
     for t in results:
-        figures, echo = spreads[t.program], spreads[echo_for(t.program)]
+        figures, echo = spreads[t.program], spreads.get(echo_for(t.program))
         rows.append(
             {"program": t.program, "trips": len(t.latencies_us)}
             | {"missed": t.unanswered, "false": t.unasked}
@@ -125,8 +128,8 @@ def command(
                     rows = [start_up(Path(name))]
                 case Part.LINES:
                     rows = [many_lines(Path(name), count, seconds) for count in lines or [16]]
-                case Part.LATENCY:
-                    rows = _latency(Path(name), trips, plot)
+                case Part.LATENCY | Part.PANEL:
+                    rows = _latency(part, Path(name), trips, plot)
                 case _:
                     rows = _offline(part, Path(name))
         failed |= any(map(_failed, rows))

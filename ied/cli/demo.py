@@ -25,10 +25,13 @@ def _show_loop(loop: "Loop", as_json: bool) -> bool:
             "info" if passed else "error",
             input=title,
             passed=passed,
-            late_ms=late_ms,
+            late_ms=late_ms or loop.stalled_ms,
+            replayed=bool(loop.stalled_ms),
         )
         return passed
     late = f" (this host sent frames up to {late_ms} ms late)" if late_ms else ""
+    if loop.stalled_ms:
+        late = f" (played again offline, as this host stalled for {loop.stalled_ms} ms)"
     say(f"{'ok' if passed else 'FAIL'}  {title}:{late}")
     for words, time_ms in story.items():
         say(f"    {'  never' if time_ms is None else f'{time_ms:4.0f} ms'}  {words}")

@@ -42,6 +42,7 @@ ENDS, SOURCE = ("LEFT", "RIGHT"), "the demo"
 @dataclass(frozen=True)
 class Loop:
     events: list[Event]
+    stalled_ms: float | None = None  # of a live run that was spoilt, and is told from offline
 
     def since_fault_ms(self, name: str, **fields: str) -> float | None:
         """By when it had happened at both ends."""
@@ -79,7 +80,7 @@ def loop(directory: Path) -> tuple[Scenario, list[Settings]]:
         "reclose": {"single_pole_dead_ms": 300, "reclaim_ms": 100},
     }
     relays = [example.write_settings(directory / f"{name}.toml", name, **tables) for name in ENDS]
-    return example.scenario(arc, duration_s=0.6, breaker=breakers), relays
+    return example.scenario(arc, duration_s=0.65, breaker=breakers), relays
 
 
 def _live(directory: Path, settings: Settings) -> Iterator[Result | Loop]:
@@ -99,7 +100,12 @@ def _live(directory: Path, settings: Settings) -> Iterator[Result | Loop]:
                 outcome = test_set.fire(shot, Profile())
                 yield outcome, None if outcome.trip_s is None else relay.wait_for("trip", seen)
         relay.take_events()
-        yield Loop(list(rig.run(TEST_SET_SIDE, [relay])))
+        live = Loop(list(rig.run(TEST_SET_SIDE, [relay])))
+    waits_ms = (event.get("late_ms") or event.get("stall_ms") or 0 for event in live.events)
+    if None in live.story.values() and (stalled_ms := max(waits_ms)):
+        yield Loop(list(OfflineRig(*loop(directory), SOURCE).run()), stalled_ms)
+    else:
+        yield live
 
 
 def _offline(directory: Path, settings: Settings) -> Iterator[Result | Loop]:

@@ -134,6 +134,11 @@ static void watch_after_gap(struct alignment *a, const struct instant *instant,
 /* A unit whose clock is set may wait, or hurry, and go on with the next counter. */
 static bool has_stepped(const struct alignment *a, const double late_ns[END_COUNT])
 {
+    /* A host or a switch that stalls holds up both alike, which leaves them in step. */
+    const double apart_ns = late_ns[END_REMOTE] - a->last_late_ns[END_REMOTE] -
+                            (late_ns[END_LOCAL] - a->last_late_ns[END_LOCAL]);
+    if (fabs(apart_ns) < OFFSET_MAX_NS / 2)
+        return false;
     for (int end = 0; end < END_COUNT; end++) {
         const double waited_ns = late_ns[end] - a->last_late_ns[end];
         /* Jitter can pass for a wait, but never brings a frame sooner. */

@@ -21,7 +21,7 @@ def test_demo_trips_on_the_internal_fault_alone():
     assert json_lines(result, "demo")[0]["live"]
     assert verdicts(result) == [False, False, True]
     [loop] = json_lines(result, "closed_loop")
-    assert loop["passed"] or loop["late_ms"] > 10
+    assert loop["passed"]
 
 
 @pytest.mark.live

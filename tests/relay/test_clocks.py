@@ -70,6 +70,16 @@ def test_a_unit_that_waits_for_its_clock_blocks_and_recovers(ms, kind):
 
 
 @any_relay
+def test_a_stall_that_holds_up_both_ends_alike_blocks_nothing(kind):
+    """It falls on a step of the load, which by itself looks like a step of a clock."""
+    ends = both(0.5, load=lambda t: 1000 * np.exp(0.4j * (t >= 0.3)))
+    for sample in (s for end in ends for s in after(end, 0.3, 0.302)):
+        sample.time_s = 0.302 - 1e-6 + (sample.time_s - 0.3) / 1e4
+    run = Run(relay(kind), frames_of(*ends))
+    assert not run.blocks and not run.named("trip")
+
+
+@any_relay
 @pytest.mark.parametrize("synch", [1, 2])
 @pytest.mark.parametrize("ppm", [-3000, 1000, 5000])
 def test_clocks_that_drift_apart(ppm, synch, kind):
