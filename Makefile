@@ -3,13 +3,18 @@ VENV := .venv
 BIN := $(VENV)/bin
 CORE := $(shell find native ied/include -name '*.[ch]' -o -name '*.py')
 
-.PHONY: demo test lint sanitize fuzz packages clean
+.PHONY: demo test test-slow test-loop lint sanitize fuzz packages clean
 
 demo: $(VENV)/.relay
 	@$(BIN)/ied demo
 
 test: $(VENV)/.tools
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal -m 'not alone'
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal -m 'not (slow or alone)'
+
+test-slow: $(VENV)/.tools
+	$(BIN)/pytest -m slow
+
+test-loop: $(VENV)/.tools
 	$(BIN)/pytest -m alone
 
 lint: $(VENV)/.tools

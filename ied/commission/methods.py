@@ -174,7 +174,7 @@ class _Witness:
     def play(self, steps: Sequence[Step]) -> Callable[[str], Spans]:
         spans = self._bench.play(steps)
         pairs = product(spans(self._signal), spans(TRIP))
-        self.has_tripped |= any(start <= on < stop for (on, _), (start, stop) in pairs)
+        self.has_tripped |= any(start < off and on < stop for (on, off), (start, stop) in pairs)
         return spans
 
 

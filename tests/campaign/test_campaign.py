@@ -126,6 +126,7 @@ SHIPPED = [
 
 
 @pytest.mark.parametrize("path", SHIPPED, ids=lambda path: path.stem)
+@pytest.mark.slow
 def test_a_slice_of_each_shipped_campaign_holds(path):
     plan = Plan(path, None)
     numbers = select(plan, limit=2 if path.stem.startswith(("thesis", "plant", "reclosing")) else 8)

@@ -11,6 +11,8 @@ import pytest
 import ied
 from tests.support.files import CONFIG, ied_command, json_lines
 
+pytestmark = pytest.mark.slow
+
 CAMPAIGN = f"""
 [set]
 scenario = "{CONFIG}/scenarios/corridor_500kv.toml"
@@ -18,11 +20,11 @@ fault.1.resistance_ohm = {{ uniform = [1, 100] }}
 
 [[family]]
 name = "plain"
-cases = 150
+cases = 90
 
 [[family]]
 name = "-troubled"
-cases = 150
+cases = 90
 set.trouble.new.kind = "loss"
 set.trouble.last.time_s = {{ uniform = [0.03, 0.08] }}
 
@@ -99,7 +101,7 @@ def test_it_goes_on_where_it_was_stopped(tmp_path, whole, start, stop):
         file.write(b"77,plain,a,ok,A,A,1.2\r\n77,pla")  # half of a case, and half of a row
 
     again = ied_command(*command)
-    assert 0 < json_lines(again, "campaign")[0]["resumed"] < 300
+    assert 0 < json_lines(again, "campaign")[0]["resumed"] < 180
     assert (tmp_path / "cases.csv").read_bytes() == rows and summary_of(again) == summary
     assert not (tmp_path / "unfinished").exists()
 

@@ -82,6 +82,7 @@ def test_every_element_has_its_c_file_and_no_other_code_names_it():
     ] == []
 
 
+@pytest.mark.slow
 def test_the_steps_for_a_built_in_element_are_all_that_it_takes(tmp_path):
     for name in "ied", "native":
         shutil.copytree(ROOT / name, tmp_path / name, ignore=shutil.ignore_patterns("*.so"))

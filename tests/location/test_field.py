@@ -138,7 +138,7 @@ def test_a_fault_from_the_first_sample_and_its_breakers_opening(kind):
     assert not best(located(network.model_copy(update={"fault": ()})))
 
 
-@pytest.mark.parametrize(("k", "leg"), enumerate(["local", "remote", "remote2"]))
+@pytest.mark.parametrize(("k", "leg"), [(0, "local"), (1, "remote"), (2, "remote2")])
 def test_the_faulted_leg_of_a_tee(k, leg):
     lines = scenario("teed_138kv").zone_lines
     network = scenario(

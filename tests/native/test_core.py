@@ -35,6 +35,7 @@ def build_and_check(tmp_path, compiler, *flags, runner=()):
 
 
 @pytest.mark.parametrize("compiler", ["gcc", "clang"])
+@pytest.mark.slow
 def test_core_builds_without_a_warning_and_passes_its_checks(tmp_path, compiler):
     build_and_check(
         tmp_path,
@@ -43,6 +44,7 @@ def test_core_builds_without_a_warning_and_passes_its_checks(tmp_path, compiler)
     )
 
 
+@pytest.mark.slow
 def test_core_on_aarch64(tmp_path):
     runner = [] if platform.machine() == "aarch64" else [tool("qemu-aarch64")]
     build_and_check(tmp_path, "aarch64-linux-gnu-gcc", "-static", runner=runner)

@@ -223,6 +223,7 @@ def spoil(samples, trouble, start_s, stop_s, size):
     outside_s=st.floats(0.1, 0.4),
     kind=st.sampled_from(["line", "voltages", "currents"]),
 )
+@pytest.mark.slow
 def test_mixed_troubles_never_trip_and_a_fault_a_second_later_does(
     troubles, wait_ms, loads, outside_s, kind
 ):
