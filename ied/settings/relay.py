@@ -202,7 +202,7 @@ class Settings(_Protected):
         ied, local, line = (info.data.get(key) for key in ("ied", "local", "line"))
         if isinstance(table, Line) and ied and local:
             return table.completed(local, ied.frequency_hz)
-        if isinstance(table, ElementTable) and local and "line" in info.data:
+        if isinstance(table, ElementTable) and ied and local and "line" in info.data:
             return table.in_per_unit(line, local)
         return table
 

@@ -113,6 +113,12 @@ def test_a_slip_in_typing_a_sheet_gets_a_warning(key, words):
     assert words in " ".join(set(ied.load_settings(SHEET, [key]).cautions) - set(usual))
 
 
+@pytest.mark.parametrize("key", ["ied.frequency_hz", "local.ct_primary_a", "line.length_km"])
+def test_an_error_in_what_the_ohms_depend_on_is_the_one_message(key):
+    with pytest.raises(ied.InputError, match=key):
+        ied.load_settings(SHEET, [f"{key}=-1"])
+
+
 def test_the_sheet_and_the_exit_status(tmp_path):
     other, page = tmp_path / "<b>other.toml", tmp_path / "sheet.html"
     other.write_text(SHEET.read_text().replace("instantaneous_a = 8000", "instantaneous_a = 9200"))

@@ -170,3 +170,9 @@ def test_marks_between_thousands_are_not_taken_for_decimals(tmp_path):
     (path := tmp_path / "a.csv").write_text("\n".join(["t;IA;IB;IC;UA;UB;UC", *rows]))
     with pytest.raises(ied.InputError, match="between thousands"):
         open_record(path)
+
+
+def test_a_unit_in_full_width_brackets(tmp_path):
+    rows = (f"{k / 4},1,2,3" for k in range(200))
+    (path := tmp_path / "a.csv").write_text("\n".join(["time（ms）,IA,IB,IC", *rows]))
+    assert open_record(path).stretches[0].rate_hz == 4000

@@ -116,7 +116,8 @@ def read_csv(path: Path, text: str, rate_hz: float | None, usual_hz: float | Non
             raise InputError(f"{path}: its times are in {unit!r}; give them in s, ms or µs")
         times_s = cells.numbers[:, time] * seconds
         if not np.abs(times_s).max() < 4e9:
-            raise InputError(f"{path}: one of its times is missing, or is no time")
+            row = int(np.argmin(np.abs(times_s) < 4e9)) + 1
+            raise InputError(f"{path}: the time of sample {row} is missing, or is no time")
         values, rate_hz = _evened(path, times_s - times_s[0], values, warnings)
         start_ns += round(times_s[0] * 1e9)
     elif not rate_hz and (

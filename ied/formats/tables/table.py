@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -22,7 +23,7 @@ _AFTER_A_MARK = re.compile(rf"(.+?)\s*(?:/| in )\s*({_UNIT})|(.+?)[ _](k[AV]|[mu
 
 def name_and_unit(heading: str) -> tuple[str, str]:
     """As in "IA (kA)", "IA [kA]", "IA/kA" or "IA_kA". A bare _A would be a phase."""
-    heading = heading.strip()
+    heading = unicodedata.normalize("NFKC", heading).strip()  # brackets may be full-width
     if found := _IN_BRACKETS.fullmatch(heading) or _AFTER_A_MARK.fullmatch(heading):
         name, unit = (part for part in found.groups() if part is not None)
         return name, unit
