@@ -11,11 +11,13 @@ from ied.bus.wire import Asdu, Decoder, SvFrame
 from ied.errors import InputError, StrPath
 from ied.formats.comtrade.line import SAMPLE_LIMIT, RecordedLine
 from ied.formats.frame import SECOND_NS
+from ied.formats.states import waveforms_of
 from ied.formats.waveforms import Floats, Waveforms, blank_rows, columns_of
 from ied.playback.captured import SECOND_FILE, CapturedLine
 from ied.playback.files import open_line
 from ied.settings.bus import End
 from ied.settings.relay import Settings, as_settings
+from ied.settings.states import states_in
 
 
 def _reading(asdu: Asdu, stream: End) -> Floats:
@@ -103,13 +105,16 @@ def read(
     *,
     remote_offset_ms: float | None = None,
 ) -> Waveforms:
-    """The waveforms that `replay` would give this relay from a capture or a COMTRADE record.
+    """The waveforms that `replay` would give this relay from a capture, a record or states.
 
     The settings pick the channels, their scale and their polarity, and a record's rate.
     Raises InputError for a file that cannot be used.
     """
+    settings = as_settings(settings)
+    if remote_input is None and (states := states_in(input)):
+        return waveforms_of(states, settings.ends, settings.ied.frequency_hz, settings.rate_hz)
     remote_path = None if remote_input is None else Path(remote_input)
-    line = open_line(as_settings(settings), Path(input), remote_path, remote_offset_ms)
+    line = open_line(settings, Path(input), remote_path, remote_offset_ms)
     for message in line.warnings:
         warnings.warn(message, stacklevel=2)
     return decode_capture(line) if isinstance(line, CapturedLine) else joined(line, line.rate_hz)

@@ -48,6 +48,7 @@ def test_replay_simulate_and_report_take_them(tmp_path):
     states = CONFIG / "states.toml"
     [trip] = json_lines(ied_command("replay", RELAY, states), "trip")[:1]
     assert trip["time_s"] == pytest.approx(0.301, abs=0.002)
+    assert ied.read(states, RELAY)["IA"].max() > 1000
     for name in "a.cfg", "a.pcap":
         ied_command("simulate", states, "--settings", RELAY, "-o", tmp_path / name, check=True)
         again = next(e for e in ied.replay(RELAY, tmp_path / name) if e["event"] == "trip")
