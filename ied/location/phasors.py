@@ -179,7 +179,8 @@ def single_ended(
 
     That current's angle is taken from the local change, or from both ends' currents if given.
     """
-    if line.series_capacitor_ohm and line.series_capacitor_pu < 1:
+    # A bank at the far end turns that end's infeed by any angle.
+    if line.series_capacitor_ohm and (line.series_capacitor_pu < 1 or not remote):
         raise Refusal("from one end, the series capacitor's voltage is not known")
     require_rated_voltage(line, local)
     positive, zero = sequences(line, frequency_hz)

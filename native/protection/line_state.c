@@ -35,7 +35,9 @@ static void watch_poles(struct line_state *l, const struct measurands *m)
          (l->tripped & m->carrying && since_cycles(m, l->tripped_at) > OPENING_CYCLES)))
         l->tripped = 0;
     const float highest_a = quad_top(m->current_a)[0];
-    if (is_one_phase(m->silent) && (m->carrying | m->silent) == PHASES_ABC &&
+    /* While another pole clears a fault, that fault may cancel a sound phase's load. */
+    const bool is_clearing = l->tripped & ~m->silent && l->tripped != PHASES_ABC;
+    if (is_one_phase(m->silent) && (m->carrying | m->silent) == PHASES_ABC && !is_clearing &&
         highest_a < LOAD_MAX_PU * m->config.rated_a &&
         m->current_a[3] > MISSING_SHARE * highest_a && m->since_onset > m->config.cycle)
         l->missing = m->silent;

@@ -139,6 +139,7 @@ def test_a_slice_of_each_shipped_campaign_holds(path):
 @pytest.mark.parametrize(
     ("campaign", "seed", "variant", "number"),
     [
+        pytest.param("reclosing", 2, "*", 209, id="a fault cancels a sound phase's load"),
         pytest.param("plant", 21, "every*", 4224, id="a saturated CT invents a residual"),
         pytest.param("plant", 21, "every*", 4546, id="a gap hides a fault behind the echo"),
         pytest.param("plant", 21, "every*", 4604, id="a hidden fault is cleared"),

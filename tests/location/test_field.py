@@ -71,6 +71,7 @@ def test_a_series_capacitor(at_pu, is_declared):
     keys = {"series_capacitor_ohm": ohm, "series_capacitor_km": 300 * at_pu} if is_declared else {}
     found = located(network, **keys)
     assert_holds(found[0], 210, 30 if is_declared else 90)
+    assert found[1].distance_km is None or not is_declared
     assert any("series capacitor" in text for text in cautions(found)) != is_declared
 
 
