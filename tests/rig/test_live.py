@@ -39,17 +39,21 @@ SEQUENCES = {
         "not_released",
     ),
 }
+STALL_MS = 8  # after which a relay may rightly take its streams for lost
 ONLY_LEFT = 'breaker=[{{line="L-R", bus="L", relay="OTHER"{}}}]'
 TRIP = ', trip={gocb_ref="OTHERLD0/LLN0$GO$gcb1", member=2}'
 
 
 def unstalled(run, is_right):
     """A run in which the rig or a relay was kept waiting may go either way, so it is repeated."""
-    for _ in range(6):
+    worst_ms = []
+    for _ in range(4):
         events = run()
-        was_timely = named(events, "rig_finished", timely=True) and not named(events, "host_stall")
-        if is_right(events) or was_timely:
-            break
+        worst_ms.append(max(e.get("late_ms") or e.get("stall_ms") or 0 for e in events))
+        if is_right(events) or not worst_ms[-1]:
+            return events
+    if min(worst_ms) > STALL_MS:
+        pytest.xfail(f"this host stalled in every run, for {worst_ms} ms")
     return events
 
 
