@@ -2,7 +2,7 @@
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,6 +22,10 @@ _OVERHEAD_KM_S = 297_500  # of an aerial wave's front, on any tower
 _SPEED_PU, _CABLE_SPEED_PU = 0.008, 0.06  # its spread; and where only the data tell of it
 _OVERHEAD_PU = 0.12  # within which data are taken for an overhead line's
 _SAG_PU = 0.003  # of the line: the conductors are longer than the route, and not evenly so
+_UNCHECKED = (
+    "no phasors check the echo, and a short neighbouring line's can pass for the fault's; "
+    "confirm the distance from the other end"
+)
 _CLOCKS_S = 1e-6  # between two recorders on satellite time
 
 
@@ -90,21 +94,22 @@ class WaveLocator:
         kms = [fitted.distance_km(s) if fitted else s * self._km_s / 2 for s in trips_s]
         speed_pu = _SPEED_PU if fitted else self._speed_pu
         found = self._settle([self._place(km, speed_pu * km, timing_s) for km in kms])
-        if not self.rough and not fronts.has_voltages:
+        if not fronts.has_voltages:
             raise Refusal(
-                "with no voltage front and no phasors, an echo from the fault cannot be told from "
-                "one of a neighbouring line; give the remote end's record too"
+                "with no voltage front, as behind a capacitive VT, an echo from the fault cannot "
+                "be told from one of a neighbouring line; give the remote end's record too"
             )
+        if self.rough:
+            return found
         trip_s, travel_s = (
             trips_s[int(np.argmin(np.abs(np.subtract(kms, found.distance_km))))],
             (fitted or self._aerial).travel_s,
         )
-        is_sure = self.rough and fronts.has_voltages
-        if not is_sure and not is_corroborated(fronts, trip_s, travel_s):
+        if not is_corroborated(fronts, trip_s, travel_s):
             raise Refusal(
                 f"one echo points to {found.distance_km:.1f} km, and nothing bears it out"
             )
-        return found
+        return replace(found, doubts=(_UNCHECKED,))
 
     def _clean_fronts(self) -> Fronts:
         if (fronts := self._fronts("local")).rings:

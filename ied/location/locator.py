@@ -198,12 +198,16 @@ class Locator:
     @property
     def _travelling_wave(self) -> Location:
         place, basis = self._waves.by_timing()
-        return Location("travelling_wave", place.distance_km, basis, place.uncertainty_km)
+        return Location(
+            "travelling_wave", place.distance_km, basis, place.uncertainty_km, place.doubts
+        )
 
     @property
     def _autocorrelation(self) -> Location:
         place, basis = self._waves.by_autocorrelation(self.calibration)
-        return Location("autocorrelation", place.distance_km, basis, place.uncertainty_km)
+        return Location(
+            "autocorrelation", place.distance_km, basis, place.uncertainty_km, place.doubts
+        )
 
 
 def locate(

@@ -14,6 +14,7 @@ from ied.location.disturbance import BOTH_ENDS_CURRENTS, Disturbance
 from ied.location.phasors import Refusal
 
 _FAULTED_PU, _UNEVEN = 0.8, 2
+_QUIET_CYCLES = 0.15
 _CYCLE_SAMPLES = 128  # faster records are averaged down to about this
 
 
@@ -92,7 +93,10 @@ def disturbances(
     is_early = sudden and sudden[0].onset_s < start_s + 1 / frequency_hz
     # A fault's current does not double again; a load's does, whatever its voltage is scaled to.
     was_load = sudden and sudden[0].rise_pu > _UNEVEN and (is_early or first.fault_type == "ABC")
-    if rated_v and not was_load and _starts_faulted(first, rated_v):
+    # A record may end too soon for that to show. Then a quiet start has to do.
+    was_quiet = is_early and math.isnan(sudden[0].rise_pu)
+    was_quiet = was_quiet and sudden[0].onset_s > start_s + _QUIET_CYCLES / frequency_hz
+    if rated_v and not (was_load or was_quiet) and _starts_faulted(first, rated_v):
         yield first
     yield from sudden
 

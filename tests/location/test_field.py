@@ -211,3 +211,11 @@ def test_real_records_whose_waves_are_further_apart_than_their_line_is_long():
         not json_lines(result, "location")
         and "the clocks or the line data are wrong" in result.stdout
     )
+
+
+@pytest.mark.parametrize("time_s", [0.005, 0.009])
+def test_a_record_of_one_cycle_is_not_taken_for_a_standing_fault(time_s):
+    keys = {"sample_rate_hz": 200_000, "duration_s": 0.0167, "fault__1__time_s": time_s}
+    network = scenario("location_500kv", **keys, fault__1__type="ABC")
+    true_km = network.fault[0].distance_km(network.protected)
+    assert_holds(located(network)[2], true_km, 3)
