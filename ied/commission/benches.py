@@ -44,8 +44,7 @@ class OfflineBench:
             update={"goose": relay.goose.model_copy(update={"members": members})}
         )
         self._members = _numbered(self._settings)
-        with_voltage = (name for name, end in relay.ends.items() if end.sv_voltages)
-        self._feed, self._decoder = Feed(relay.rate_hz, frozenset(with_voltage)), Decoder()
+        self._feed, self._decoder = Feed.of_samples(relay), Decoder()
 
     def sees(self, signal: str) -> bool:
         """An element that the relay lacks is one that never answers."""

@@ -6,12 +6,11 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 from importlib.resources import files
 
-import jinja2
 import tomli_w
 
 from ied.commission.run import Point, Section
-from ied.errors import printable
 from ied.plots import figure
+from ied.report.templating import template
 from ied.settings.relay import Settings
 
 _PASSED, _FAILED = "#1a7f37", "#b3261e"
@@ -70,12 +69,8 @@ def _untested(sections: Sequence[Section]) -> list[str]:
 def render(
     settings: Settings, sections: Sequence[Section], tested: str, notes: Sequence[str]
 ) -> str:
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    environment.filters |= {"printable": printable, "picture": _picture, "cells": cells}
-    template = files("ied.commission").joinpath("sheet.html").read_text(encoding="utf-8")
-    return environment.from_string(template).render(
+    text = files("ied.commission").joinpath("sheet.html").read_text(encoding="utf-8")
+    return template(text, picture=_picture, cells=cells).render(
         settings=settings,
         sections=sections,
         tested=tested,

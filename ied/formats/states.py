@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ied.formats.waveforms import NAMES, Floats, Waveforms, columns_of
 from ied.settings.bus import SUFFIXES
+from ied.settings.relay import Settings
 from ied.settings.states import States
 
 _IS_CURRENT = np.array([name[0] == "I" for name in NAMES])
@@ -75,8 +76,7 @@ def _steps(states: States, ends: Iterable[str], frequency_hz: float) -> Iterator
         )
 
 
-def waveforms_of(
-    states: States, ends: Iterable[str], frequency_hz: float, rate_hz: int
-) -> Waveforms:
-    """`frequency_hz` holds until a state gives its own."""
-    return synthesise(list(_steps(states, ends, states.frequency_hz or frequency_hz)), rate_hz)
+def waveforms_of(states: States, settings: Settings) -> Waveforms:
+    """At the relay's rate, and at its frequency until the states give their own."""
+    frequency_hz = states.frequency_hz or settings.ied.frequency_hz
+    return synthesise(list(_steps(states, settings.ends, frequency_hz)), settings.rate_hz)

@@ -10,7 +10,7 @@ import numpy as np
 from ied.formats.comtrade.line import RecordedEnd, RecordedLine
 from ied.formats.waveforms import COLUMNS, Waveforms
 from ied.location.arrivals import is_wave_record
-from ied.location.disturbance import Disturbance
+from ied.location.disturbance import RISING_PU, Disturbance
 from ied.location.onsets import disturbances
 from ied.location.phasors import Refusal
 from ied.location.two_ends import clock_error_rad
@@ -18,7 +18,6 @@ from ied.settings.relay import Settings
 
 _IN_STEP_CYCLES = 0.25  # by which two ends may notice the same fault apart
 _RATE_MAX_HZ = 8000
-_RISING_PU = 1.2
 
 
 def _fault_of(end: RecordedEnd, settings: Settings) -> Disturbance | None:
@@ -33,7 +32,7 @@ def _fault_of(end: RecordedEnd, settings: Settings) -> Disturbance | None:
     )
     end.fill(waveforms.values, waveforms.times_s, rate_hz)
     found = list(disturbances(waveforms, hz, rotation=settings.ied.rotation))
-    return next((each for each in found if each.rise_pu > _RISING_PU), next(iter(found), None))
+    return next((each for each in found if each.rise_pu > RISING_PU), next(iter(found), None))
 
 
 def _turn_rad(local: Disturbance, remote: Disturbance, settings: Settings) -> float:

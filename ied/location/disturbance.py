@@ -19,6 +19,7 @@ _CYCLES_ENOUGH, _TRANSIENT_CYCLES = 1.95, 0.5
 _STEADY_PU = 0.5  # of the change in the currents: a further one ends the fault's window
 _STOPPED_PU = 0.1  # of a phase's current in the first cycle
 _QUIET_PU = 0.7  # of the largest phase's current
+RISING_PU = 1.2  # of the currents before, from which a disturbance is a fault
 _OFFSET_DECAY_S = 0.03
 BOTH_ENDS_CURRENTS = np.r_[CURRENTS["local"], CURRENTS["remote"]]
 

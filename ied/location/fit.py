@@ -96,7 +96,7 @@ class _Line:
 class Problem:
     def __init__(self, line: Line, frequency_pu: float, local: Phasors, remote: Phasors) -> None:
         """`frequency_pu` is the actual one over the nominal."""
-        self._line, self._rated_v = line, peak_v(line)
+        self._rated_v = peak_v(line)
         per_km = [line.r1_ohm_per_km, line.x1_ohm_per_km, line.b1_us_per_km * 1e-6]
         per_km += [line.r0_ohm_per_km, line.x0_ohm_per_km, line.b0_us_per_km * 1e-6]
         self._data = np.array(per_km) * line.length_km * np.tile([1, frequency_pu, frequency_pu], 2)
@@ -196,11 +196,11 @@ class Problem:
             found = np.hstack([found, self._on_load(x, model, line)])
         return np.hstack([found.real, found.imag, x])
 
-    def fit(self, model: Model, place_pu: float, clock_rad: float = 0) -> Fit:
+    def fit(self, model: Model, place_pu: float) -> Fit:
         """By Gauss and Newton, from this place."""
         model = replace(model, uses_load=model.uses_load and self.has_load)
         x = np.zeros(_COUNT)
-        x[_PLACE], x[_CLOCK] = place_pu / _PLACE_UNIT, clock_rad / _CLOCK_RAD
+        x[_PLACE] = place_pu / _PLACE_UNIT
         nudges = np.vstack([np.zeros(_COUNT), _STEP * np.eye(_COUNT)])
         for _ in range(_ROUNDS):
             residuals = self._residuals(x + nudges, model)

@@ -11,7 +11,7 @@ from ied.formats.waveforms import Waveforms, columns_of
 from ied.location import phasors
 from ied.location.by_waves import WaveLocator
 from ied.location.calibration import Calibration
-from ied.location.disturbance import Disturbance
+from ied.location.disturbance import RISING_PU, Disturbance
 from ied.location.onsets import disturbances
 from ied.location.phasors import Misfit, NotOnLine, Phasors, Place, Refusal
 from ied.location.tee import on_a_tee
@@ -21,7 +21,7 @@ from ied.settings.sheet import Line
 
 METHODS = ("two_ended", "single_ended", "travelling_wave", "autocorrelation")
 _DISTURBANCES_TRIED = 6
-_FALLING_PU, _RISING_PU = 0.8, 1.2  # of the currents before
+_FALLING_PU = 0.8  # of the currents before
 _USUAL_CAUSES = (
     "; check the line data and the ratios. A parallel circuit or the far end's infeed can also "
     "mislead one end"
@@ -69,19 +69,23 @@ class Locator:
     calibration: Calibration | None = None
 
     def __post_init__(self) -> None:
-        self._hz, self._found = self.disturbance.frequency_hz, dict[str, Location]()
+        self._hz = self.disturbance.frequency_hz
+        self._outcomes: dict[str, Location | Refusal] = {}
         has_third = self.disturbance.slow.has(columns_of("remote2"))
         self._is_teed = has_third or bool(self.line.legs_km or self.line.nearest_end_km)
 
-    def run(self, method: str) -> Location:
-        if method not in self._found:
+    def _outcome(self, method: str) -> Location | Refusal:
+        """Each method is tried once, also one that refuses."""
+        if method not in self._outcomes:
             try:
-                if self._healthy:
-                    raise self._healthy
-                self._found[method] = getattr(self, f"_{method}")
+                self._outcomes[method] = getattr(self, f"_{method}")()
             except Refusal as refusal:
-                self._found[method] = Location(method, None, str(refusal))
-        return self._found[method]
+                self._outcomes[method] = refusal
+        return self._outcomes[method]
+
+    def run(self, method: str) -> Location:
+        found = self._healthy() or self._outcome(method)
+        return Location(method, None, str(found)) if isinstance(found, Refusal) else found
 
     def _phasors(self, end: str, window_s: Window = None) -> Phasors:
         first = columns_of(end).start
@@ -94,25 +98,13 @@ class Locator:
             raise Refusal(f"too many samples of the {end} end are missing around the fault")
         return found
 
-    @cached_property
-    def _misfit(self) -> Misfit | None:
-        try:
-            self._two_ended  # noqa: B018
-        except Refusal as refusal:
-            return refusal if isinstance(refusal, Misfit) else None
-        return None
-
-    @cached_property
     def _healthy(self) -> NotOnLine | None:
         """One end cannot tell a fault just beyond the line from one on it. Two can."""
-        for method in "_two_ended", "_single_ended":
-            try:
-                getattr(self, method)
-            except NotOnLine as verdict:
-                return verdict
-            except Refusal:
-                continue
-            break
+        for found in map(self._outcome, METHODS[:2]):
+            if isinstance(found, NotOnLine):
+                return found
+            if isinstance(found, Location):
+                break
         return None
 
     def _steady(self, method: Callable[[Window], Place]) -> Place:
@@ -127,7 +119,6 @@ class Locator:
                 )
         return replace(place, uncertainty_km=math.hypot(place.uncertainty_km, wandering_km))
 
-    @cached_property
     def _two_ended(self) -> Location:
         legs: list[str] = []
 
@@ -155,9 +146,9 @@ class Locator:
             next(iter(legs), None),
         )
 
-    @cached_property
     def _single_ended(self) -> Location:
-        if (misfit := self._misfit) and misfit.suspects_bank:
+        misfit = both if isinstance(both := self._outcome("two_ended"), Misfit) else None
+        if misfit and misfit.suspects_bank:
             raise Refusal("the line seems to have a series capacitor, whose voltage is not known")
         local, remote = (
             self._phasors("local"),
@@ -195,14 +186,12 @@ class Locator:
         )
         return WaveLocator(self.line, self.disturbance, self.remote_rate_hz, place)
 
-    @property
     def _travelling_wave(self) -> Location:
         place, basis = self._waves.by_timing()
         return Location(
             "travelling_wave", place.distance_km, basis, place.uncertainty_km, place.doubts
         )
 
-    @property
     def _autocorrelation(self) -> Location:
         place, basis = self._waves.by_autocorrelation(self.calibration)
         return Location(
@@ -235,7 +224,7 @@ def locate(
         locator = Locator(line, disturbance, remote_rate_hz, calibration)
         locations = [locator.run(method) for method in methods]
         is_fault = (
-            disturbance.rise_pu > _RISING_PU or locator.run("two_ended").distance_km is not None
+            disturbance.rise_pu > RISING_PU or locator.run("two_ended").distance_km is not None
         )
         if best(locations) and (not first or is_fault):
             return disturbance, locations

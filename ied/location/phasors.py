@@ -14,8 +14,8 @@ _TURN = cmath.rect(1, 2 * math.pi / 3)
 UNBALANCED_PU = 0.25  # of the positive sequence, from which the negative one is of use
 # By which the local share of a fault's current may differ from all of it: here, and at the far end.
 _INFEED_RAD = math.radians(3), math.radians(9)
-_SOURCE_MARGIN = 1.3  # for the far source's own angle
 _SUMMED_RAD = math.radians(1)  # the same, where both ends' currents are known
+_SOURCE_MARGIN = 1.3  # on the local source's angle, for the far source's own
 _LOOP_PU = 0.11  # of the distance: the data's errors, and one loop of an untransposed tower
 _LEAST_PU = 0.005
 _LOAD_MIN_A = 20  # peak: a load whose direction can be trusted

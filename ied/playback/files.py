@@ -64,10 +64,7 @@ def open_input(
             raise InputError(
                 f"{input}: states hold every end, so they take no remote input or offset"
             )
-        return SampledLine(
-            settings,
-            waveforms_of(states, settings.ends, settings.ied.frequency_hz, settings.rate_hz),
-        )
+        return SampledLine(settings, waveforms_of(states, settings))
     if Path(input).suffix.lower() == ".toml":
         raise InputError(f"{input}: it has no [[state]]; run `ied simulate` on a scenario first")
     remote_path = None if remote_input is None else Path(remote_input)

@@ -112,7 +112,7 @@ def read(
     """
     settings = as_settings(settings)
     if remote_input is None and (states := states_in(input)):
-        return waveforms_of(states, settings.ends, settings.ied.frequency_hz, settings.rate_hz)
+        return waveforms_of(states, settings)
     remote_path = None if remote_input is None else Path(remote_input)
     line = open_line(settings, Path(input), remote_path, remote_offset_ms)
     for message in line.warnings:

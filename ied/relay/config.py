@@ -32,6 +32,12 @@ class Feed:
     files: Mapping[str, int] = field(default_factory=dict)  # of two captures: each end's, 1 or 2
     source_mac: bytes = bytes.fromhex("020000000002")
 
+    @classmethod
+    def of_samples(cls, settings: Settings, traced: bool = False) -> "Feed":
+        """With no frames, but with the voltages that its streams would have."""
+        with_voltage = (name for name, end in settings.ends.items() if end.sv_voltages)
+        return cls(settings.rate_hz, frozenset(with_voltage), traced)
+
     @property
     def recorded(self) -> bool:
         return self.recorded_voltages is not None

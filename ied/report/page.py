@@ -5,16 +5,15 @@ import hashlib
 from dataclasses import replace
 from importlib.resources import files
 
-import jinja2
 import tomli_w
 
-from ied.errors import printable
 from ied.location.arrivals import RATE_MIN_HZ
 from ied.location.disturbance import Disturbance
 from ied.location.locator import Location, cautions, locate
 from ied.location.phasors import Refusal
 from ied.report import charts, verdict
 from ied.report.source import Source
+from ied.report.templating import template
 
 _EVENTS_SHOWN = 200
 
@@ -73,11 +72,7 @@ def render(source: Source) -> tuple[str, verdict.Verdict]:
     judged, script = verdict.judge(source, fault, locations), _asset("report.js")
     timed = sorted((e for e in source.events if e.time_s is not None), key=lambda e: e.time_s or 0)
     settings = source.settings.model_dump(mode="json", exclude_none=True, by_alias=True)
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    environment.filters["printable"] = printable
-    page = environment.from_string(_asset("report.html")).render(
+    page = template(_asset("report.html")).render(
         source=source,
         verdict=judged,
         started=verdict.clock(source, 0),

@@ -18,7 +18,7 @@ from ied.relay.offline import Replay
 from ied.relay.recording import assemble
 from ied.relay.trace import row_type
 from ied.rig.plant import Clock, Plant, check_scenario
-from ied.rig.wiring import Bay, own_bays, seen_from
+from ied.rig.wiring import own_bays, seen_from
 from ied.settings.bus import BUS_VOLTAGE, POLE_INPUTS
 from ied.settings.relay import Settings
 from ied.settings.scenario import Scenario
@@ -29,12 +29,6 @@ CHANNEL_S = 0.001  # from one relay's GOOSE to another
 _BLOCK_MAX_S = 0.03
 
 
-def _engine(bay: Bay, traced: bool) -> Engine:
-    settings = bay.settings
-    with_voltage = (name for name, end in settings.ends.items() if end.sv_voltages)
-    return Engine(settings, Feed(settings.rate_hz, frozenset(with_voltage), traced))
-
-
 class OfflineRig:
     def __init__(
         self, scenario: Scenario, relays: Sequence[Settings], source: object, traced: bool = False
@@ -43,7 +37,7 @@ class OfflineRig:
         with blame(source):
             check_scenario(scenario)
         self.plant = Plant(scenario, bays := own_bays(scenario, relays, source), source)
-        self._engines = [_engine(bay, traced) for bay in bays]
+        self._engines = [Engine(b.settings, Feed.of_samples(b.settings, traced)) for b in bays]
         self._traces: list[list[bytes]] = [[] for _ in bays]
         self._run = Replay(self._engines, self._clock.start_ns, keep_goose=True)
         self._run.connect(CHANNEL_S)

@@ -7,7 +7,7 @@ from lxml import etree
 from ied.formats.model import classes as cdc
 from ied.formats.model.nodes import VENDOR, DataObject, Node
 from ied.formats.scl.document import Element
-from ied.formats.scl.templates import NAMESPACE, add, add_templates
+from ied.formats.scl.templates import add, add_address, add_templates, new_document
 from ied.formats.sv_frames import USUAL_ASDUS
 from ied.rig import names
 from ied.rig.wiring import Bay
@@ -28,15 +28,11 @@ _TYPES = [
 ]
 
 
-def _add_address(point: Element, kind: str, device: str, block: str, mac: object) -> Element:
+def _add_block(point: Element, kind: str, device: str, block: str, mac: object) -> Element:
     entry = add(point, kind, ldInst=device, cbName=block)
-    appid, address = (
-        names.SV_APPID if kind == "SMV" else names.POSITIONS_APPID,
-        add(entry, "Address"),
-    )
-    values = {"MAC-Address": mac, "APPID": f"{appid:04X}", "VLAN-ID": "000", "VLAN-PRIORITY": 4}
-    for key, value in values.items():
-        add(address, "P", value, type=key)
+    appid = names.SV_APPID if kind == "SMV" else names.POSITIONS_APPID
+    vlan = {"VLAN-ID": "000", "VLAN-PRIORITY": "4"}
+    add_address(entry, {"MAC-Address": str(mac), "APPID": f"{appid:04X}", **vlan})
     return entry
 
 
@@ -108,9 +104,7 @@ def _add_breaker(server: Element, bay: Bay) -> None:
 
 
 def rig_scl(scenario: Scenario, bays: Sequence[Bay]) -> bytes:
-    edition = {"version": "2007", "revision": "B", "release": "4"}
-    root = etree.Element(f"{{{NAMESPACE}}}SCL", edition, nsmap={None: NAMESPACE})  # type: ignore[dict-item]
-    add(root, "Header", id=names.IED, toolID=VENDOR, nameStructure="IEDName")
+    root = new_document(names.IED)
     level = add(
         add(root, "Substation", name=names.IED),
         "VoltageLevel",
@@ -125,16 +119,14 @@ def rig_scl(scenario: Scenario, bays: Sequence[Bay]) -> bytes:
     add(server, "Authentication")
     local = {bay.ends[0]: bay for bay in bays}
     for end, bay in local.items():
-        entry = _add_address(
+        entry = _add_block(
             point, "GSE", names.breaker(end), names.POSITIONS_BLOCK, names.positions_mac(end)
         )
         add(entry, "MinTime", names.FIRST_REPEAT_MS, unit="s", multiplier="m")
         add(entry, "MaxTime", names.HEARTBEAT_MS, unit="s", multiplier="m")
         _add_breaker(server, bay)
     for end in scenario.ends:
-        _add_address(
-            point, "SMV", names.merging_unit(end), names.SV_BLOCK, names.stream(end)["mac"]
-        )
+        _add_block(point, "SMV", names.merging_unit(end), names.SV_BLOCK, names.stream(end)["mac"])
         _add_merging_unit(server, end, scenario, local.get(end))
     add_templates(root, names.IED, _TYPES)
     return etree.tostring(root, xml_declaration=True, encoding="UTF-8", pretty_print=True)

@@ -19,7 +19,7 @@ _LIGHT_KM_S = 299_792
 _OVERHEAD_SPEED = 0.98  # of light; the conductors' inner inductance slows a wave a little
 _OVERHEAD_B0 = 0.62  # of b1
 _SPEED_MIN, _SPEED_MAX = 0.15, 1.05  # a cable's is about 0.3; the rest allows for rounded data
-_K0_MAX = 2
+_K0_MAX = 2  # Z0 is then seven times Z1; an overhead line's is about three
 _X1_MIN, _X1_MAX = 0.05, 1  # ohms a kilometre, from a large cable to a thin single conductor
 _REACTANCES = 0.01, 10
 

@@ -52,9 +52,7 @@ def save_capture(
 def _of_states(states: States, settings: Settings | None) -> tuple[Settings, Waveforms]:
     ied = {"frequency_hz": states.nominal_hz or USUAL_HZ}
     settings = settings or check(Settings, {"ied": ied, "local": {}, "remote": {}}, "")
-    return settings, waveforms_of(
-        states, settings.ends, settings.ied.frequency_hz, settings.rate_hz
-    )
+    return settings, waveforms_of(states, settings)
 
 
 def _save_states(

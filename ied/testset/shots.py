@@ -46,7 +46,7 @@ def scenario_shot(name: str, scenario: Scenario, settings: Settings, lead_in_s: 
 
 def _states_shot(name: str, states: States, settings: Settings) -> Shot:
     rate_hz, inception_s = settings.rate_hz, states.inception_s
-    waveforms = waveforms_of(states, settings.ends, settings.ied.frequency_hz, rate_hz)
+    waveforms = waveforms_of(states, settings)
     expect_trip = None if states.expect is None else states.expect == "trip"
     return Shot(
         name, waveforms, inception_s and round(inception_s * rate_hz) / rate_hz, expect_trip

@@ -9,6 +9,7 @@ static const float TOLERANCE = 0.03f; /* of zone 1's reach */
 static const float SAG_PU = 0.03f;    /* of rated voltage: more than the VTs' errors */
 static const float SOURCE_MIN_PU = 0.015f; /* of the line's impedance; no real source has less */
 
+static const float SHARING = 0.25f; /* of the loop's current, from which another phase has a part */
 enum { ZONES = 3 };
 
 struct timers {
@@ -91,7 +92,7 @@ static bool is_ground_in_doubt(const struct distance *d)
 {
     const struct measurands *m = d->local;
     const int p = d->mho.ground, q = (p + 1) % PHASES, r = (p + 2) % PHASES;
-    return p >= 0 && fmaxf(m->current_a[q], m->current_a[r]) > m->current_a[p] / 4 &&
+    return p >= 0 && fmaxf(m->current_a[q], m->current_a[r]) > SHARING * m->current_a[p] &&
            fminf(m->voltage_v[q], m->voltage_v[r]) - m->voltage_v[p] < SAG_PU * m->config.rated_v &&
            m->voltage_v[3] < SOURCE_MIN_PU * m->config.z0.x_ohm * m->current_a[3];
 }

@@ -3,7 +3,7 @@
 
 static const float LIVE_PU = 0.8f, DEAD_PU = 0.3f; /* of rated voltage */
 enum { CYCLES = 6 };                               /* over which the slip is measured */
-static const float CYCLE_STEP_MAX_DEG = 25;
+static const float CYCLE_STEP_MAX_DEG = 25; /* more than the largest slip_hz turns in a cycle */
 enum { IN_STEP = 1, DEAD_LINE = 2, DEAD_BUS = 4 };
 
 /* The lanes are the line's three phases, and the bus. */

@@ -143,7 +143,8 @@ static inline bool measurands_in_dead_time(const struct measurands *m)
 static inline bool source_outweighs_load(const struct local_config *c, float change_a,
                                          float change_v, float load_a)
 {
-    return change_a * c->rated_v > 3 * load_a * change_v;
+    static const float LOAD_OVER_SOURCE = 3; /* the least, as impedances */
+    return change_a * c->rated_v > LOAD_OVER_SOURCE * load_a * change_v;
 }
 
 /* A smaller step from one sample to the next is never taken for a wild one. */

@@ -13,7 +13,7 @@ from ied.formats.model.data_sets import (
 )
 from ied.formats.model.nodes import VENDOR, Node, logical_nodes
 from ied.formats.scl.document import Element
-from ied.formats.scl.templates import NAMESPACE, add, add_templates
+from ied.formats.scl.templates import EDITION, add, add_address, add_templates, new_document
 from ied.settings.names import CONTROL_BLOCK, DATA_SET, DEVICE
 from ied.settings.relay import Settings
 
@@ -30,22 +30,16 @@ _DIRECTORY_SERVICES = (
 )
 
 
-def _add_address(parent: Element, values: dict[str, str]) -> None:
-    address = add(parent, "Address")
-    for kind, value in values.items():
-        add(address, "P", value, type=kind)
-
-
 def _add_communication(root: Element, settings: Settings, address: str | None) -> None:
     network = add(add(root, "Communication"), "SubNetwork", name="Station", type="8-MMS")
     point = add(network, "ConnectedAP", iedName=settings.ied.name, apName=_ACCESS_POINT)
     if address:
         port = {"MMS-Port": str(settings.mms.port)} if settings.mms else {}
-        _add_address(point, {"IP": address, **port, **_SELECTORS})
+        add_address(point, {"IP": address, **port, **_SELECTORS})
     goose = settings.goose
     block = add(point, "GSE", ldInst=DEVICE, cbName=CONTROL_BLOCK)
     vlan = {"VLAN-ID": f"{goose.vlan_id:03X}", "VLAN-PRIORITY": str(goose.vlan_priority)}
-    _add_address(
+    add_address(
         block,
         {"MAC-Address": goose.mac, "APPID": f"{goose.appid:04X}"}
         | (vlan if goose.vlan_tag else {}),
@@ -170,9 +164,7 @@ def cid(settings: Settings, address: str | None = None, edition_2_0: bool = Fals
         )
     if not address and settings.mms and settings.mms.address != "0.0.0.0":
         address = settings.mms.address
-    edition = {"version": "2007", "revision": "B", "release": "4"}
-    root = etree.Element(f"{{{NAMESPACE}}}SCL", edition, nsmap={None: NAMESPACE})  # type: ignore[dict-item]
-    add(root, "Header", id=name, toolID=VENDOR, nameStructure="IEDName")
+    root = new_document(name)
     _add_communication(root, settings, address)
     ied = add(
         root,
@@ -181,7 +173,7 @@ def cid(settings: Settings, address: str | None = None, edition_2_0: bool = Fals
         manufacturer=VENDOR,
         type="Line protection",
         configVersion=settings.goose.conf_rev,
-        **{f"originalScl{key.title()}": value for key, value in edition.items()},
+        **{f"originalScl{key.title()}": value for key, value in EDITION.items()},
     )
     _add_services(ied, settings)
     server = add(add(ied, "AccessPoint", name=_ACCESS_POINT), "Server")

@@ -5,10 +5,11 @@ from collections.abc import Iterable
 from lxml import etree
 
 from ied.formats.model.classes import ENUMS, Attribute, DataClass
-from ied.formats.model.nodes import Node
+from ied.formats.model.nodes import VENDOR, Node
 from ied.formats.scl.document import Element
 
 NAMESPACE = "http://www.iec.ch/61850/2003/SCL"
+EDITION = {"version": "2007", "revision": "B", "release": "4"}
 
 
 def add(parent: Element, tag: str, text: object = None, /, **attributes: object) -> Element:
@@ -19,6 +20,18 @@ def add(parent: Element, tag: str, text: object = None, /, **attributes: object)
             element.set(name, str(value).lower() if isinstance(value, bool) else str(value))
     element.text = None if text is None else str(text)
     return element
+
+
+def new_document(name: str) -> Element:
+    root = etree.Element(f"{{{NAMESPACE}}}SCL", EDITION, nsmap={None: NAMESPACE})  # type: ignore[dict-item]
+    add(root, "Header", id=name, toolID=VENDOR, nameStructure="IEDName")
+    return root
+
+
+def add_address(parent: Element, values: dict[str, str]) -> None:
+    address = add(parent, "Address")
+    for kind, value in values.items():
+        add(address, "P", value, type=kind)
 
 
 def add_templates(root: Element, ied_name: str, nodes: Iterable[Node]) -> None:

@@ -150,6 +150,19 @@ class Element:
         return ()
 
 
+class SensitiveElement(Element):
+    """One with a single current pickup, which is well under the load unless it is set."""
+
+    _PICKUP_PU = 0.1  # of the CT's rating
+
+    @property
+    def pickup_a(self) -> float:
+        return float(self.table.pickup_a or self._PICKUP_PU * self.settings.local.ct_primary_a)
+
+    def set_values(self) -> Iterator[SetValue]:
+        yield SetValue("pickup", self.pickup_a)
+
+
 class ElementTable(Table):
     """A table of the settings that switches elements on."""
 

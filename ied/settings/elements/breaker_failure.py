@@ -1,7 +1,6 @@
 """50BF and pole discrepancy, for a breaker that does not do as it is told."""
 
 import math
-from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated, ClassVar, Self
 
 from pydantic import model_validator
@@ -12,7 +11,7 @@ from ied.settings.elements.base import (
     ElementTable,
     Notice,
     Parameters,
-    SetValue,
+    SensitiveElement,
     Shown,
 )
 from ied.settings.fields import KeyProblem, between
@@ -20,22 +19,13 @@ from ied.settings.fields import KeyProblem, between
 if TYPE_CHECKING:
     from ied.settings.relay import Settings
 
-_PICKUP_PU = 0.1  # of the CT's rating
 
-
-class Failure(Element):
+class Failure(SensitiveElement):
     name, description, node, role = "50BF", "Breaker failure", "RBRF1", "follows"
     is_appended = True
     locks_reclosing = ("op",)
     channels: ClassVar = {"retrip": "50BF RETRIP"}
     states = ("retrip",)
-
-    @property
-    def pickup_a(self) -> float:
-        return float(self.table.pickup_a or _PICKUP_PU * self.settings.local.ct_primary_a)
-
-    def set_values(self) -> Iterator[SetValue]:
-        yield SetValue("pickup", self.pickup_a)
 
     def parameters(self, rate_hz: int) -> Parameters:
         times = {key: getattr(self.table, key) for key in ("retrip_ms", "backup_ms")}

@@ -7,30 +7,20 @@ from typing import Annotated, ClassVar
 from ied.settings.elements.base import (
     LAST,
     Active,
-    Element,
     ElementTable,
     LogicalNode,
     Parameters,
-    SetValue,
+    SensitiveElement,
 )
 from ied.settings.fields import Flag, between
 from ied.settings.line import peak_v
 
-_PICKUP_PU = 0.1  # of the CT's rating
 
-
-class EarthFault(Element):
+class EarthFault(SensitiveElement):
     name, description, node, phases = "67N", "Directional earth fault", "PTOC2", "N"
     is_timed = is_appended = True
     locks_reclosing = ("op",)
     channels: ClassVar = {"direction": "67N", "start": "67N START"}
-
-    @property
-    def pickup_a(self) -> float:
-        return float(self.table.pickup_a or _PICKUP_PU * self.settings.local.ct_primary_a)
-
-    def set_values(self) -> Iterator[SetValue]:
-        yield SetValue("pickup", self.pickup_a)
 
     def parameters(self, rate_hz: int) -> Parameters:
         table, settings = self.table, self.settings

@@ -12,8 +12,8 @@ from ied.settings.fields import KeyProblem, between, one_of
 if TYPE_CHECKING:
     from ied.settings.relay import Settings
 
-# Seconds = multiplier * (a / (multiple ** exponent - 1) + b), by IEC 60255-151 and IEEE C37.112.
 _PICKUP_MIN_PU = 0.01  # below a CT's own error
+# Seconds = multiplier * (a / (multiple ** exponent - 1) + b), by IEC 60255-151 and IEEE C37.112.
 CURVES = {
     "iec_standard_inverse": (0.14, 0, 0.02),
     "iec_very_inverse": (13.5, 0, 1),
