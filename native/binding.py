@@ -1,6 +1,12 @@
 """Builds `ied.native._core`. cffi reads the C headers themselves, so nothing is declared twice."""
 
+import contextlib
+import os
 import re
+import shlex
+import subprocess
+import sysconfig
+import tempfile
 from pathlib import Path
 
 from cffi import FFI
@@ -25,6 +31,7 @@ HEADERS = [
     "engine/status.h",
     "engine/trace.h",
     "engine/engine.h",
+    "engine/directory.h",
     "engine/replay.h",
     "live/histogram.h",
     "live/library.h",
@@ -40,6 +47,23 @@ HEADERS = [
     "bench/yardstick.h",
 ]
 
+
+def whole_program_flags() -> list[str]:
+    """A sample passes through twenty files, and optimising across them saves a tenth of its time.
+
+    Some toolchains lack the linker's plugin, so it is tried first.
+    """
+    flags = ["-flto=auto"]
+    compiler = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc")
+    with tempfile.TemporaryDirectory() as folder, contextlib.suppress(OSError):
+        command = [*compiler, *flags, "-shared", "-fPIC", "-x", "c", "-", "-o", f"{folder}/probe"]
+        if subprocess.run(command, input=b"int probe;", capture_output=True).returncode == 0:
+            return flags
+    return []
+
+
+OPTIMISE = ["-O3", "-fno-math-errno", *whole_program_flags()]
+
 builder = FFI()
 builder.cdef(
     "".join(re.sub(r"(?m)^#.*$", "", (NATIVE / name).read_text("utf-8")) for name in HEADERS)
@@ -51,6 +75,7 @@ builder.set_source(
     depends=sorted(map(str, [*NATIVE.glob("*/**/*.h"), *PUBLIC.glob("*.h")])),
     include_dirs=[str(NATIVE), str(PUBLIC)],
     define_macros=[("_GNU_SOURCE", "1")],
-    extra_compile_args=["-std=gnu11", "-O2", "-fno-math-errno", "-fvisibility=hidden"],
+    extra_compile_args=["-std=gnu11", "-fvisibility=hidden", *OPTIMISE],
+    extra_link_args=OPTIMISE,
     libraries=["dl", "m", "pthread"],
 )

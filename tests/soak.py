@@ -85,7 +85,7 @@ def soak(directory, seconds):
         relay.wait_for("mms", where=lambda event: event["state"] == "listening")
         relay.events = SlowLog()
         (client := threading.Thread(target=poll, args=(done, reads), daemon=True)).start()
-        for _ in play(player, settings, pattern, one_second(pattern) * seconds):
+        for _ in play(player, [settings], pattern, one_second(pattern) * seconds):
             memory_mb.append(resident_mb(relay))
         done.set()
         client.join()

@@ -51,22 +51,24 @@ def _busy_s(relay: RelayProcess) -> tuple[float, float]:
     return dict(times_s)["ied-relay\n"], sum(time_s for _, time_s in times_s)
 
 
-def _one_second(relays: list[Settings], pattern: Pattern, faulted: Settings | None) -> Frames:
+def _one_second(
+    relays: list[Settings], pattern: Pattern, faulted: Settings | None, asdus: int
+) -> Frames:
     """smpCnt starts again each second, so these frames can be sent over and over."""
     streams = []
     for settings in relays:
         periods = [pattern.load] * PERIODS_PER_S
         periods[0] = pattern.faulted if settings is faulted else pattern.load
         streams += streams_for(settings, Waveforms.of_rows(_RATE_HZ, np.vstack(periods)))
-    return schedule(streams, 0, _RATE_HZ, 1)
+    return schedule(streams, 0, _RATE_HZ, asdus)
 
 
-def many_lines(directory: Path, count: int, seconds: int) -> dict[str, Any]:
+def many_lines(directory: Path, count: int, seconds: int, asdus: int) -> dict[str, Any]:
     """All of the daemon runs on one core. Every line carries load, and the last has a fault."""
     written = [write_full_relay(directory, f"LINE{k + 1}", _RATE_HZ) for k in range(count)]
     paths, relays = map(list, zip(*written, strict=True))
     pattern = Pattern.for_relay(relays[-1])
-    load, fault = (_one_second(relays, pattern, faulted) for faulted in (None, relays[-1]))
+    load, fault = (_one_second(relays, pattern, faulted, asdus) for faulted in (None, relays[-1]))
     own_cpu, their_cpu = cpus()
     with (
         on_cpu(their_cpu),
@@ -87,11 +89,14 @@ def many_lines(directory: Path, count: int, seconds: int) -> dict[str, Any]:
     received = sum(status[end]["samples"] for status in statuses for end in ("local", "remote"))
     return {
         "lines": count,
-        "samples_missing": len(load) * seconds - received,
+        "asdus": asdus,
+        "samples_missing": len(load) * asdus * seconds - received,
         "tripped": " ".join(event["relay"] for event in relay.named("trip")),
         "thread_percent": round(thread, 1),
         "core_percent": round(whole, 1),
-        "late_percent": round(100 * max(s["deadline_misses"] for s in statuses) / received, 2),
+        "late_percent": round(
+            100 * asdus * max(s["deadline_misses"] for s in statuses) / received, 2
+        ),
         "priority": all(e["cause"] != "priority" for e in relay.named("host_warning")),
         "sender_pace": round(seconds / sent_s, 2),  # under 1, the test set fell behind
     }

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Mapping
 from functools import partial
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 from ied.bench.pattern import ELEMENTS, steady_load, write_full_relay
 from ied.events import Event
 from ied.formats.capture import write_frames
+from ied.formats.frame import SECOND_NS
 from ied.formats.frames import Frames
 from ied.formats.sv_frames import schedule, streams_for
 from ied.formats.waveforms import Waveforms
@@ -20,6 +22,8 @@ from ied.relay.correlation import SCALAR, cost_ns
 from ied.relay.engine import Engine
 from ied.relay.offline import Replay
 from ied.relay.replay import replay
+from ied.rig.publishers import Positions
+from ied.rig.wiring import pole_inputs
 from ied.settings.relay import Settings
 from ied.simulator.measure import simulated
 from ied.testset import example
@@ -30,6 +34,13 @@ WHOLE = "whole_sample"
 WINDOWS = (16, 32, 64, 128, 256, 512)
 _CYCLE = 64  # samples
 _ROUNDS = 15
+_FURTHER_ELEMENTS = (
+    "switch_onto_fault",
+    "directional_earth",
+    "breaker_failure",
+    "synch_check",
+    "reclose",
+)
 
 
 def best_of(tasks: Mapping[str, Task]) -> dict[str, float]:
@@ -66,6 +77,9 @@ def _fault_frames(settings: Settings) -> Frames:
 def _sample_task(settings: Settings, faults: bool = False) -> Task:
     """From both ends' frames to the decision."""
     frames = _fault_frames(settings) if faults else _load_frames(settings, 1)
+    if settings.inputs.breaker_a:
+        closed = Positions("local", set("ABC"), 0).until(SECOND_NS)
+        frames = Frames.of(sorted([*frames, *closed], key=itemgetter(0)))
     feed = Feed(settings.rate_hz, frozenset(settings.ends), traced=bool(settings.recorder))
 
     def cost() -> float:
@@ -103,7 +117,14 @@ def sample_costs_ns(directory: Path) -> dict[str, float]:
     for name, table in (ELEMENTS | {"recorder": {"directory": str(directory)}}).items():
         tables[name] = table
         tasks[f"+ {name}"] = task(tables)
-    return best_of(tasks | {"+ faults": task(tables, faults=True)})
+    tasks["+ faults"] = task(tables, faults=True)
+    positions = {
+        key: signal.model_dump(exclude_none=True) for key, signal in pole_inputs("local").items()
+    }
+    tables |= {"inputs": positions} | {name: {} for name in _FURTHER_ELEMENTS}
+    return best_of(
+        tasks | {"every element": task(tables), "every element, faults": task(tables, faults=True)}
+    )
 
 
 def replay_speed(directory: Path, seconds: int = 20) -> float:

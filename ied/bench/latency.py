@@ -17,7 +17,7 @@ from ied.bench.echo import MARK
 from ied.bench.pattern import WARM_PERIODS, Pattern, is_trip
 from ied.bench.peer import library_path
 from ied.bench.watching import open_panel
-from ied.bus.wire import Decoder
+from ied.bus.wire import Decoder, GooseFrame
 from ied.errors import RunError
 from ied.formats.frame import SECOND_NS, Frame
 from ied.formats.sv_frames import schedule, streams_for
@@ -105,15 +105,23 @@ def running(
 
 
 def play(
-    player: Player, settings: Settings, pattern: Pattern, periods: Sequence[Floats]
+    player: Player, relays: Sequence[Settings], pattern: Pattern, periods: Sequence[Floats]
 ) -> Iterator[None]:
-    """Marks the deciding frame of each faulted period. Yields now and then meanwhile."""
-    rate_hz, length = settings.rate_hz, len(pattern.load)
+    """Plays the periods to the last relay, and load to the others. Yields now and then meanwhile.
+
+    The deciding frame of each faulted period is marked.
+    """
+    rate_hz, length = relays[-1].rate_hz, len(pattern.load)
     first = (time.time_ns() + SECOND_NS // 5) * rate_hz // SECOND_NS
     periods = [*[pattern.load] * WARM_PERIODS, *periods, pattern.load]
     for at in range(0, len(periods), _BATCH_PERIODS):
         batch = periods[at : at + _BATCH_PERIODS]
-        streams = streams_for(settings, Waveforms.of_rows(rate_hz, np.vstack(batch)))
+        load, played = (
+            Waveforms.of_rows(rate_hz, np.vstack(rows))
+            for rows in ([pattern.load] * len(batch), batch)
+        )
+        streams = [stream for settings in relays[:-1] for stream in streams_for(settings, load)]
+        streams += streams_for(relays[-1], played)
         faulted = np.flatnonzero([period is pattern.faulted for period in batch])
         streams[-1].channels[faulted * length + pattern.deciding, -1, 1] |= MARK
         frames = schedule(streams, first + at * length, rate_hz, 1)
@@ -126,30 +134,36 @@ def play(
 
 def trip_pulses(goose: Iterable[Frame], holds: bool) -> list[range]:
     """In UTC nanoseconds. A relay holds its trip until a frame ends it, and an echo does not."""
-    decoder, up = Decoder(), False
-    pulses: list[range] = []
+    decoder, pulses = Decoder(), list[range]()
+    up: dict[bytes, int] = {}  # for each control block that stands tripped, its pulse's place
     for time_ns, data in goose:
-        tripped = is_trip(decoder.decode(data))
-        if up:
-            pulses[-1] = range(pulses[-1].start, time_ns)
-        elif tripped:
+        if not isinstance(frame := decoder.decode(data), GooseFrame):
+            continue
+        if (place := up.pop(frame.gocb_ref, None)) is not None:
+            pulses[place] = range(pulses[place].start, time_ns)
+        elif is_trip(frame):
+            place = len(pulses)
             pulses.append(range(time_ns, time_ns))
-        up = tripped and holds
+        if holds and place is not None and is_trip(frame):
+            up[frame.gocb_ref] = place
     return pulses
 
 
-def measure(path: Path, settings: Settings, trips: int, names: Sequence[str]) -> list[Timings]:
-    pattern, (own_cpu, their_cpu) = Pattern.for_relay(settings), cpus()
+def measure(relays: Sequence[Settings], trips: int, names: Sequence[str]) -> list[Timings]:
+    """The relays share one daemon, and the faults are on the last one's line."""
+    pattern, (own_cpu, their_cpu) = Pattern.for_relay(relays[-1]), cpus()
+    paths = [Path(settings.source) for settings in relays]
+    capacity = max(16_384, 4096 * len(relays))
     results = [Timings(name) for name in names]
     while turns := [t for t in results if len(t.latencies_us) + t.unanswered < trips]:
         for timings in turns:
             count = min(ROUND_TRIPS, trips - len(timings.latencies_us) - timings.unanswered)
             with (
-                running(timings.program, [path], pattern.trip_frame, their_cpu) as relay,
+                running(timings.program, paths, pattern.trip_frame, their_cpu) as relay,
                 on_cpu(own_cpu),
-                Player(TEST_SET_SIDE) as player,
+                Player(TEST_SET_SIDE, capacity=capacity) as player,
             ):
-                for _ in play(player, settings, pattern, [pattern.faulted] * count):
+                for _ in play(player, relays, pattern, [pattern.faulted] * count):
                     pass
             timings.add([sent for _, sent in player.marks], trip_pulses(player.goose, bool(relay)))
             timings.unasked -= pattern.renewed_trips(relay.events if relay else ())

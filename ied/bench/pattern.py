@@ -35,7 +35,7 @@ ELEMENTS: dict[str, dict[str, Any]] = {
 def write_full_relay(
     directory: Path, name: str = "LINE1", rate_hz: int = 3840, **tables: Any
 ) -> tuple[Path, Settings]:
-    """With every element and the recorder on."""
+    """With the recorder, and the elements of a main protection that needs no breaker's position."""
     path = directory / f"{name}.toml"
     recorder = {"directory": str(directory / "records"), "keep_records": 5}
     tables = ELEMENTS | {"trip": {"pulse_ms": 5}, "recorder": recorder} | tables

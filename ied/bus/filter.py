@@ -5,7 +5,8 @@ it walks the BER: X holds the offset of the element in hand.
 """
 
 import struct
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from itertools import groupby
 
 Instruction = tuple[int, int, int, int]  # code, jump if true, jump if false, constant
 
@@ -19,6 +20,7 @@ LENGTH, NEXT_ASDU = 0, 1  # scratch memory
 
 ACCEPT: list[Instruction] = [(RETURN, 0, 0, 0xFFFF)]
 DROP: list[Instruction] = [(RETURN, 0, 0, 0)]
+_MISS: Instruction = (JUMP, 0, 0, -1)  # becomes a jump past the last name
 ASDUS_MAX = 8
 INSTRUCTIONS_MAX = 4096
 
@@ -59,17 +61,29 @@ _END_OF_VALUE = _op(LOAD_MEMORY, LENGTH) + _op(ADD_X)
 _SKIP = _ENTER + _END_OF_VALUE + _op(X_FROM_A)
 
 
+def _search(cases: Sequence[tuple[int, list[Instruction]]]) -> list[Instruction]:
+    """Runs the block whose value is in A, by bisection. The values are in rising order."""
+    if len(cases) == 1:
+        return [(IF_EQUAL, 1, 0, cases[0][0]), _MISS, *cases[0][1]]
+    low, high = _search(cases[: len(cases) // 2]), cases[len(cases) // 2 :]
+    return [(IF_AT_LEAST, 0, 1, high[0][0]), (JUMP, 0, 0, len(low)), *low, *_search(high)]
+
+
+def _spell(names: Sequence[bytes], at: int) -> list[Instruction]:
+    """For sorted names of one length that agree before `at`."""
+    if at == len(names[0]):
+        return ACCEPT
+    end = at + (size := next(size for size in LOAD if at + size <= len(names[0])))
+    groups = groupby(names, lambda name: int.from_bytes(name[at:end]))
+    return _op(LOAD[size], at) + _search([(value, _spell([*g], end)) for value, g in groups])
+
+
 def _accept_names(names: Collection[str]) -> list[Instruction]:
-    program = list(_ENTER)
-    for name in sorted(text.encode() for text in names):
-        block, at = list(ACCEPT), 0
-        while at < len(name):
-            size = next(size for size in LOAD if at + size <= len(name))
-            value = int.from_bytes(name[at : at + size])
-            block = [*_op(LOAD[size], at), (IF_EQUAL, 0, len(block), value), *block]
-            at += size
-        program += [*_op(LOAD_MEMORY, LENGTH), (IF_EQUAL, 0, len(block), len(name)), *block]
-    return program
+    """A tree, since the kernel runs it for every frame and a station has many names."""
+    ordered = sorted({text.encode() for text in names}, key=lambda name: (len(name), name))
+    tree = _search([(length, _spell([*group], 0)) for length, group in groupby(ordered, len)])
+    steps = [(JUMP, 0, 0, len(tree) - k) if s is _MISS else s for k, s in enumerate(tree, 1)]
+    return _ENTER + _op(LOAD_MEMORY, LENGTH) + steps
 
 
 def _sv(sv_ids: Collection[str], asdus: int) -> list[Instruction]:

@@ -20,10 +20,11 @@ class Part(StrEnum):
     START = "start"
     LINES = "lines"
     LATENCY = "latency"
+    STATION = "station"
     PANEL = "panel"
 
 
-_NEED_A_LINK = {Part.START, Part.LINES, Part.LATENCY, Part.PANEL}
+_NEED_A_LINK = {Part.START, Part.LINES, Part.LATENCY, Part.STATION, Part.PANEL}
 _TITLES = {
     Part.KERNEL: "The published BWMC alone, its speed-up, and a whole sample with everything on",
     Part.SAMPLE: "One sample at 3840 Hz, from both ends' frames to the decision",
@@ -32,7 +33,8 @@ _TITLES = {
     Part.START: "The daemon with one line",
     Part.LINES: "Lines at 4800 Hz on one core, with a fault on the last",
     Part.LATENCY: "From the deciding SV frame to the GOOSE frame, by kernel time stamps on a veth",
-    Part.PANEL: "The same for a spinning relay, without and with a front panel open",
+    Part.STATION: "The same for a fault on one of many lines in a daemon",
+    Part.PANEL: "The same for one spinning relay, without and with a front panel open",
 }
 
 
@@ -64,15 +66,21 @@ def _offline(part: Part, directory: Path) -> Rows:
     return rows
 
 
-def _latency(part: Part, directory: Path, trips: int, plot: Path | None) -> Rows:
+def _latency(part: Part, directory: Path, trips: int, plot: Path | None, lines: int = 1) -> Rows:
     from ied.bench.latency import WATCHED, echo_for, measure, programs
     from ied.bench.pattern import write_full_relay
     from ied.statistics import spread
 
     # Repeats of the last state would keep the path warm, which a rare trip cannot count on.
-    relay = write_full_relay(directory, goose={"first_repeat_ms": 1000})
-    names = ["relay_spin", WATCHED] if part == Part.PANEL else programs()
-    results = measure(*relay, trips, names)
+    relays = [
+        write_full_relay(directory, f"LINE{k + 1}", goose={"first_repeat_ms": 1000})[1]
+        for k in range(lines)
+    ]
+    names = {
+        Part.PANEL: ["relay_spin", WATCHED],
+        Part.STATION: ["echo_spin", "relay_spin", "echo_sleep", "relay_sleep", "relay_default"],
+    }
+    results = measure(relays, trips, names.get(part) or programs())
     if plot and part == Part.LATENCY:
         from ied.bench.chart import plot_latencies
 
@@ -91,7 +99,7 @@ def _latency(part: Part, directory: Path, trips: int, plot: Path | None) -> Rows
 
 
 def _failed(row: dict[str, Any]) -> bool:
-    if "lines" in row:
+    if "tripped" in row:
         return bool(row["samples_missing"] or row["tripped"] != f"LINE{row['lines']}")
     return bool(row.get("program", "").startswith("relay") and (row["missed"] or row["false"]))
 
@@ -106,6 +114,9 @@ def command(
         list[int] | None, typer.Option(min=1, max=256, help="16 by default. May be repeated.")
     ] = None,
     seconds: Annotated[int, typer.Option(min=2, max=3600, help="For each count of lines.")] = 10,
+    asdus: Annotated[
+        int, typer.Option(min=1, max=6, help="Samples in each frame of those lines.")
+    ] = 1,
     plot: Annotated[Path | None, typer.Option(help="Draw the latencies in this .png.")] = None,
     as_json: AsJson = False,
 ) -> None:
@@ -127,9 +138,17 @@ def command(
                 case Part.START:
                     rows = [start_up(Path(name))]
                 case Part.LINES:
-                    rows = [many_lines(Path(name), count, seconds) for count in lines or [16]]
+                    rows = [
+                        many_lines(Path(name), count, seconds, asdus) for count in lines or [16]
+                    ]
                 case Part.LATENCY | Part.PANEL:
                     rows = _latency(part, Path(name), trips, plot)
+                case Part.STATION:
+                    rows = [
+                        {"lines": count} | row
+                        for count in lines or [16]
+                        for row in _latency(part, Path(name), trips, None, count)
+                    ]
                 case _:
                     rows = _offline(part, Path(name))
         failed |= any(map(_failed, rows))

@@ -107,7 +107,7 @@ static bool is_firm(const struct direction *d, const struct local_config *c)
     const bool is_fed = source_outweighs_load(c, quad_top(d->pair_change_a)[0],
                                               quad_top(d->change_v)[0], d->load_a);
     return likeness > 0.2f && outlasts_front && is_fed && inflow(d) < -ENERGY_MIN &&
-           quad_top(quad_abs(d->charge))[0] > fmaxf(by_voltage, by_current);
+           quad_top(quad_abs(d->charge))[0] > larger(by_voltage, by_current);
 }
 
 /*

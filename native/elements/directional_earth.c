@@ -39,8 +39,8 @@ static void create(void *self, struct ied_setup *setup)
     e->polarising_v = setup_float(setup, "polarising_v");
     e->turn = CMPLXF(cosf(radians), sinf(radians));
     e->compensation_ohm =
-        COMPENSATION * fmaxf(c->z0.x_ohm * c->nearest_pu - c->series_capacitor_ohm, 0);
-    e->behind_ohm = BEHIND_SHARE * fmaxf(c->z1.x_ohm * c->nearest_pu - c->series_capacitor_ohm, 0);
+        COMPENSATION * larger(c->z0.x_ohm * c->nearest_pu - c->series_capacitor_ohm, 0);
+    e->behind_ohm = BEHIND_SHARE * larger(c->z1.x_ohm * c->nearest_pu - c->series_capacitor_ohm, 0);
     e->delay_ns = setup_just_under(setup, setup_float(setup, "delay_samples"));
     e->direction = setup->write_binary(setup, "direction", "forward reverse");
     e->start = setup->write_binary(setup, "start", "");
@@ -91,7 +91,7 @@ static unsigned direction_of(const struct directional_earth *e, const struct mea
     const float residual_a = m->current_a[3];
     if (residual_a < REVERSE_SHARE * RESET_RATIO * e->pickup_a)
         return 0;
-    const float ohm = fminf(e->compensation_ohm, COMPENSATION_MAX * e->polarising_v / residual_a);
+    const float ohm = smaller(e->compensation_ohm, COMPENSATION_MAX * e->polarising_v / residual_a);
     const struct phasor polarising =
         phasor_sub(phasor_times(m->current, ohm * e->turn), m->voltage);
     const float along_v = phasor_dot(polarising, phasor_times(m->current, e->turn))[3] / residual_a;
@@ -99,9 +99,9 @@ static unsigned direction_of(const struct directional_earth *e, const struct mea
         return REVERSE;
     const float polarising_v = phasor_size(polarising)[3];
     const float least_a =
-        fmaxf(e->pickup_a * (e->forward_for ? RESET_RATIO : 1),
-              RESTRAINT * quad_top(m->current_a)[0] +
-                  CHARGING_MARGIN * m->config.zero_shunt_siemens * m->voltage_v[3]);
+        larger(e->pickup_a * (e->forward_for ? RESET_RATIO : 1),
+               RESTRAINT * quad_top(m->current_a)[0] +
+                   CHARGING_MARGIN * m->config.zero_shunt_siemens * m->voltage_v[3]);
     return residual_a > least_a && polarising_v > e->polarising_v &&
                    along_v > SECTOR_COSINE * polarising_v && !is_inrush(m) && !is_spurious(e, m)
                ? FORWARD

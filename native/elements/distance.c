@@ -92,8 +92,9 @@ static bool is_ground_in_doubt(const struct distance *d)
 {
     const struct measurands *m = d->local;
     const int p = d->mho.ground, q = (p + 1) % PHASES, r = (p + 2) % PHASES;
-    return p >= 0 && fmaxf(m->current_a[q], m->current_a[r]) > SHARING * m->current_a[p] &&
-           fminf(m->voltage_v[q], m->voltage_v[r]) - m->voltage_v[p] < SAG_PU * m->config.rated_v &&
+    return p >= 0 && larger(m->current_a[q], m->current_a[r]) > SHARING * m->current_a[p] &&
+           smaller(m->voltage_v[q], m->voltage_v[r]) - m->voltage_v[p] <
+               SAG_PU * m->config.rated_v &&
            m->voltage_v[3] < SOURCE_MIN_PU * m->config.z0.x_ohm * m->current_a[3];
 }
 

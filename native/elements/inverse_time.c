@@ -72,7 +72,7 @@ static struct ied_verdict step(void *self, int64_t now_ns)
         if (!curve->pickup_a || current_a[c] < RESET_RATIO * curve->pickup_a) {
             t->progress[c] = 0;
         } else if (current_a[c] > curve->pickup_a && t->progress[c] < 1) {
-            double multiple = fminf(current_a[c] / curve->pickup_a, MULTIPLE_MAX);
+            double multiple = smaller(current_a[c] / curve->pickup_a, MULTIPLE_MAX);
             rate = 1 / (curve->a / (pow(multiple, curve->exponent) - 1) + curve->b);
             /* A gap counts at the lower of the currents on its two sides. */
             t->progress[c] += rate + (missed ? missed * fmin(rate, t->rate[c]) : 0);

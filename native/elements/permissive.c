@@ -97,7 +97,7 @@ static bool is_blocked_by_reversal(struct permissive *p, int64_t now_ns)
 
 static bool phasors_have_settled(const struct measurands *m)
 {
-    return m->since_onset == roundf(2 * m->period);
+    return m->since_onset == (float)(int)(2 * m->period + 0.5f);
 }
 
 static unsigned grown(const struct permissive *p, float by_a)

@@ -69,7 +69,7 @@ struct element {
 
 static unsigned round_trip(const struct local_config *c, float radians)
 {
-    return (unsigned)fminf(fmaxf(1, roundf(radians * c->cycle / (float)M_PI)), c->cycle);
+    return (unsigned)smaller(larger(1, roundf(radians * c->cycle / (float)M_PI)), c->cycle);
 }
 
 static void create(void *self, struct ied_setup *setup)
@@ -87,7 +87,7 @@ static void create(void *self, struct ied_setup *setup)
         e->ground_span[k] =
             round_trip(c, e->place_pu[k] * sqrtf(c->z0.x_ohm * c->zero_shunt_siemens));
     }
-    e->margin = MARGIN + RINGING_MARGIN * fmaxf(length_radians - SHORT_RADIANS, 0);
+    e->margin = MARGIN + RINGING_MARGIN * larger(length_radians - SHORT_RADIANS, 0);
     e->forward = setup->read_binary(setup, "TD32.direction.forward");
     e->faulted = setup->read_binary(setup, "TD32.raw");
 }

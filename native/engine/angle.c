@@ -37,7 +37,8 @@ void angle_add(struct angle_meter *m, const struct angle_config *c, const struct
 {
     const struct reading *l = &first->reading, *r = &second->reading;
     float complex(*v)[END_COUNT] = m->vector[0];
-    memmove(m->vector[1], m->vector[0], 2 * sizeof m->vector[0]);
+    for (int back = 2; back; back--)
+        memcpy(m->vector[back], m->vector[back - 1], sizeof m->vector[0]);
     v[BY_CURRENT][END_LOCAL] = space_vector(l->current_a);
     v[BY_CURRENT][END_REMOTE] = c->has_currents ? space_vector(r->current_a) : voltage_of(r);
     /* Carried to the far end, the voltage has an angle that no load changes. */

@@ -28,16 +28,6 @@ struct command {
     unsigned value;
 };
 
-/* An engine on a bus. Its sieve turns most frames of other lines away without touching it. */
-struct subscriber {
-    struct engine *engine;
-    uint64_t sieve;
-};
-
-struct bus_counts {
-    uint64_t frames, malformed;
-};
-
 /* NULL, with the reason in `refusal`. */
 struct engine *engine_create(const struct engine_config *config, struct refusal *refusal);
 void engine_destroy(struct engine *engine);
@@ -61,15 +51,6 @@ void engine_succeed(struct engine *engine, const struct engine *old, const struc
 
 /* Decides on the samples in hand, then publishes a last state: no trip, and invalid. */
 void engine_stop(struct engine *engine, const struct clocks *clocks);
-
-struct subscriber engine_subscriber(struct engine *engine);
-
-/*
- * Decodes a frame that arrived at `clocks->bus_ns`, once, and offers it to every engine. True if
- * one of them now sees the first sign of a disturbance, so that a trip may soon follow.
- */
-bool engines_frame(const struct subscriber *subscribers, size_t count, struct span frame,
-                   int stripped_tci, const struct clocks *clocks, struct bus_counts *counts);
 
 /*
  * One instant of a record: three currents into the line and three voltages for each stream, then

@@ -47,8 +47,8 @@ static const struct subscription *last_heard(const struct engine *e, unsigned k)
     return found;
 }
 
-static bool take_sv(struct engine *e, const struct envelope *envelope,
-                    const struct sv_message *message, const struct clocks *clocks)
+bool intake_sv(struct engine *e, const struct envelope *envelope, const struct sv_message *message,
+               const struct clocks *clocks)
 {
     unsigned counted = 0;
     for (const struct sv_asdu *asdu = message->asdu; asdu < message->asdu + message->count;
@@ -109,8 +109,8 @@ void intake_learn_again(struct engine *e)
         e->input[id].knows_data_set = false;
 }
 
-static void take_goose(struct engine *e, const struct envelope *envelope,
-                       const struct goose_message *message, const struct clocks *clocks)
+void intake_goose(struct engine *e, const struct envelope *envelope,
+                  const struct goose_message *message, const struct clocks *clocks)
 {
     for (unsigned id = 0; id < e->config.input_count; id++) {
         if (!source_matches(&e->config.input[id].source, envelope, message->gocb_ref))
@@ -121,58 +121,6 @@ static void take_goose(struct engine *e, const struct envelope *envelope,
         report_input(e, id);
         decide_scheme(e);
     }
-}
-
-/* One bit out of 64, by the FNV-1a hash. */
-static uint64_t sieve_of(struct span sv_id)
-{
-    uint32_t hash = 2166136261u;
-    for (size_t k = 0; k < sv_id.size; k++)
-        hash = (hash ^ sv_id.data[k]) * 16777619u;
-    return UINT64_C(1) << (hash ^ hash >> 16) % 64;
-}
-
-struct subscriber engine_subscriber(struct engine *e)
-{
-    struct subscriber subscriber = {e, 0};
-    for (unsigned k = 0; k < e->config.stream_count; k++)
-        subscriber.sieve |= sieve_of(span_of(&e->config.stream[k].source.name));
-    return subscriber;
-}
-
-static bool offer_sv(const struct subscriber *subscribers, size_t count,
-                     const struct envelope *envelope, const struct sv_message *message,
-                     const struct clocks *clocks)
-{
-    uint64_t sieve = count == 1 ? UINT64_MAX : 0;
-    for (unsigned k = 0; count > 1 && k < message->count; k++)
-        sieve |= sieve_of(message->asdu[k].sv_id);
-    bool disturbed = false;
-    for (size_t k = 0; k < count; k++)
-        if (subscribers[k].sieve & sieve)
-            disturbed |= take_sv(subscribers[k].engine, envelope, message, clocks);
-    return disturbed;
-}
-
-bool engines_frame(const struct subscriber *subscribers, size_t count, struct span frame,
-                   int stripped_tci, const struct clocks *clocks, struct bus_counts *counts)
-{
-    struct envelope envelope;
-    struct span apdu;
-    struct sv_message sv;
-    struct goose_message goose;
-
-    if (!ethernet_decode(frame, stripped_tci, &envelope, &apdu))
-        return false;
-    counts->frames++;
-    if (envelope.ethertype == ETHERTYPE_SV && sv_decode(apdu, &sv))
-        return offer_sv(subscribers, count, &envelope, &sv, clocks);
-    if (envelope.ethertype == ETHERTYPE_GOOSE && goose_decode(apdu, &goose))
-        for (size_t k = 0; k < count; k++)
-            take_goose(subscribers[k].engine, &envelope, &goose, clocks);
-    else
-        counts->malformed++;
-    return false;
 }
 
 /* Far beyond any power system, and small enough for sums of squares in a float. */

@@ -47,6 +47,8 @@ static void advance(atomic_size_t *count)
 void queue_commit(struct queue *q)
 {
     advance(&q->written);
+    memory_expect(item(q, atomic_load_explicit(&q->written, memory_order_relaxed) + 2),
+                  2 * CACHE_LINE);
 }
 
 const void *queue_peek(struct queue *q, size_t position)

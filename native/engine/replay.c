@@ -21,8 +21,9 @@ struct replay {
     struct bus_counts counts;
     struct queue *goose, *in_flight;
     int64_t delay_ns;
+    struct directory *directory;
     size_t count;
-    struct subscriber relays[];
+    struct engine *engines[];
 };
 
 static void enqueue(struct queue *queue, struct span frame, int64_t time_ns)
@@ -52,17 +53,19 @@ static void set_clocks(struct replay *r, int64_t now_ns)
 struct replay *replay_create(struct engine *const *engines, size_t count, int64_t start_utc_ns,
                              bool keep_goose)
 {
-    struct replay *r = memory_claim(sizeof *r + count * sizeof *r->relays);
-    if (!r || (keep_goose &&
-               !(r->goose = queue_create(GOOSE_CAPACITY * count, sizeof(struct timed_frame))))) {
-        free(r);
+    struct replay *r = memory_claim(sizeof *r + count * sizeof *r->engines);
+    if (!r || !(r->directory = directory_create(count)) ||
+        (keep_goose &&
+         !(r->goose = queue_create(GOOSE_CAPACITY * count, sizeof(struct timed_frame))))) {
+        replay_destroy(r);
         return NULL;
     }
+    directory_list(r->directory, engines, count);
     r->count = count;
     r->zero_utc_ns = start_utc_ns;
     set_clocks(r, 0);
     for (size_t k = 0; k < count; k++) {
-        r->relays[k] = engine_subscriber(engines[k]);
+        r->engines[k] = engines[k];
         engine_start(engines[k], (struct sender){keep, r}, &r->clocks);
     }
     return r;
@@ -78,6 +81,7 @@ void replay_destroy(struct replay *r)
 {
     if (!r)
         return;
+    directory_destroy(r->directory);
     free(r->goose);
     free(r->in_flight);
     free(r);
@@ -90,7 +94,7 @@ static void tick_until(struct replay *r, int64_t now_ns)
         set_clocks(r, r->due_ns <= last_ns ? r->due_ns : now_ns);
         r->due_ns = NEVER;
         for (size_t k = 0; k < r->count; k++)
-            r->due_ns = least(r->due_ns, engine_tick(r->relays[k].engine, &r->clocks));
+            r->due_ns = least(r->due_ns, engine_tick(r->engines[k], &r->clocks));
     }
     set_clocks(r, most(now_ns, r->clocks.now_ns));
 }
@@ -100,8 +104,8 @@ static void run_until(struct replay *r, int64_t now_ns)
     const struct timed_frame *next;
     while (r->in_flight && (next = queue_peek(r->in_flight, 0)) && next->time_ns <= now_ns) {
         tick_until(r, next->time_ns);
-        engines_frame(r->relays, r->count, (struct span){next->data, next->size}, UNTAGGED,
-                      &r->clocks, &r->counts);
+        directory_deliver(r->directory, (struct span){next->data, next->size}, UNTAGGED, &r->clocks,
+                          &r->counts);
         queue_release(r->in_flight);
     }
     tick_until(r, now_ns);
@@ -110,7 +114,7 @@ static void run_until(struct replay *r, int64_t now_ns)
 static bool backed_up(struct replay *r)
 {
     for (size_t k = 0; k < r->count; k++)
-        if (engine_is_backed_up(r->relays[k].engine))
+        if (engine_is_backed_up(r->engines[k]))
             return true;
     return r->goose && !queue_reserve(r->goose, GOOSE_CAPACITY * r->count / 2);
 }
@@ -126,7 +130,7 @@ void replay_frames(struct replay *r, struct frame_batch *batch)
 
         struct span frame = {batch->data, *batch->sizes++};
         batch->data += frame.size;
-        engines_frame(r->relays, r->count, frame, UNTAGGED, &r->clocks, &r->counts);
+        directory_deliver(r->directory, frame, UNTAGGED, &r->clocks, &r->counts);
     }
 }
 
@@ -138,8 +142,8 @@ size_t replay_samples(struct replay *r, double sample_rate_hz, int64_t first_ind
         int64_t index = first_index + (int64_t)used;
         run_until(r, llrint((double)index * 1e9 / sample_rate_hz));
         for (size_t k = 0; k < r->count; k++) {
-            engine_sample(r->relays[k].engine, index, rows, &r->clocks);
-            rows += engine_sample_width(r->relays[k].engine);
+            engine_sample(r->engines[k], index, rows, &r->clocks);
+            rows += engine_sample_width(r->engines[k]);
         }
     }
     return used;
@@ -148,7 +152,7 @@ size_t replay_samples(struct replay *r, double sample_rate_hz, int64_t first_ind
 void replay_finish(struct replay *r)
 {
     for (size_t k = 0; k < r->count; k++)
-        engine_stop(r->relays[k].engine, &r->clocks);
+        engine_stop(r->engines[k], &r->clocks);
 }
 
 size_t replay_goose(struct replay *r, struct timed_frame *frames, size_t limit)

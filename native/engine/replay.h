@@ -1,6 +1,6 @@
 /* The offline clock: drives engines from a file's own time stamps, as fast as they will go. */
 #pragma once
-#include "engine/engine.h"
+#include "engine/directory.h"
 
 struct replay;
 

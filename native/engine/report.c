@@ -24,10 +24,10 @@ void report(struct reporter *reporter, struct event event)
     queue_commit(reporter->queue);
 }
 
-void condition_flush(struct condition *c, struct reporter *reporter, bool regardless)
+void condition_report(struct condition *c, struct reporter *reporter, bool regardless)
 {
     int64_t now_ns = reporter->clocks->bus_ns;
-    if (!c->unreported || (!regardless && c->paid_until_ns - now_ns >= BURST * COST_NS))
+    if (!regardless && c->paid_until_ns - now_ns >= BURST * COST_NS)
         return;
     c->paid_until_ns = most(c->paid_until_ns, now_ns) + COST_NS;
     report(reporter, (struct event){.kind = c->kind,
@@ -38,17 +38,4 @@ void condition_flush(struct condition *c, struct reporter *reporter, bool regard
                                     .time_s = c->time_s,
                                     .figure = c->figure});
     c->unreported = 0;
-}
-
-void condition_change(struct condition *c, struct reporter *reporter, enum cause cause, int code,
-                      double time_s, double figure)
-{
-    if (condition_is(c, cause, code))
-        return;
-    c->cause = cause;
-    c->code = code;
-    c->time_s = time_s;
-    c->figure = figure;
-    c->unreported++;
-    condition_flush(c, reporter, false);
 }

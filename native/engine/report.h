@@ -28,13 +28,30 @@ struct condition {
     int64_t paid_until_ns;
 };
 
-void condition_change(struct condition *condition, struct reporter *reporter, enum cause cause,
-                      int code, double time_s, double figure);
-
-/* Reports a change that the rate limit held back, once it may. */
-void condition_flush(struct condition *condition, struct reporter *reporter, bool regardless);
+/* Reports its last change, if the rate limit allows or `regardless` is set. */
+void condition_report(struct condition *condition, struct reporter *reporter, bool regardless);
 
 static inline bool condition_is(const struct condition *condition, enum cause cause, int code)
 {
     return condition->cause == cause && condition->code == code;
+}
+
+static inline void condition_change(struct condition *c, struct reporter *reporter,
+                                    enum cause cause, int code, double time_s, double figure)
+{
+    if (condition_is(c, cause, code))
+        return;
+    c->cause = cause;
+    c->code = code;
+    c->time_s = time_s;
+    c->figure = figure;
+    c->unreported++;
+    condition_report(c, reporter, false);
+}
+
+/* Reports a change that the rate limit held back, once it may. */
+static inline void condition_flush(struct condition *c, struct reporter *reporter, bool regardless)
+{
+    if (c->unreported)
+        condition_report(c, reporter, regardless);
 }

@@ -146,7 +146,13 @@ static inline unsigned engine_track_count(const struct engine *e)
     return e->config.terminal_count > 1 ? TRACK_COUNT : 1;
 }
 
-/* intake.c: notices streams and inputs that have gone silent, or that a new mode refuses. */
+/* intake.c. Each takes what the engine subscribes to. The first is true at a disturbance's start.
+ */
+bool intake_sv(struct engine *engine, const struct envelope *envelope,
+               const struct sv_message *message, const struct clocks *clocks);
+void intake_goose(struct engine *engine, const struct envelope *envelope,
+                  const struct goose_message *message, const struct clocks *clocks);
+/* Notices streams and inputs that have gone silent, or that a new mode refuses. */
 void intake_supervise(struct engine *engine);
 void intake_follow_mode(struct engine *engine);
 /* Takes the next confRev and data set of each GOOSE input for the right ones. */

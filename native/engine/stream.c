@@ -44,6 +44,7 @@ void stream_store(struct stream *s, struct slot *slot)
 {
     slot->run = s->run;
     s->slots[slot->index & (s->size - 1)] = *slot;
+    memory_expect(&s->slots[(slot->index + 2) & (s->size - 1)], sizeof *slot);
     s->heard_ns = slot->arrival_ns;
     if (!s->running || slot->index > s->newest) {
         s->newest = slot->index;

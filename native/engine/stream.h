@@ -19,9 +19,9 @@ struct reading {
 };
 
 struct slot {
+    struct reading reading;
     int64_t index, arrival_ns;
     uint64_t grandmaster;
-    struct reading reading;
     uint32_t run;  /* slots of an earlier run are stale */
     uint8_t cause; /* why its currents are not to be trusted */
     uint8_t smp_synch;
@@ -63,7 +63,9 @@ void stream_store(struct stream *stream, struct slot *slot);
 static inline const struct slot *stream_at(const struct stream *stream, int64_t index)
 {
     const struct slot *slot = &stream->slots[index & (stream->size - 1)];
-    return slot->index == index && slot->run == stream->run ? slot : NULL;
+    /* The first test spares a look at a slot that has long left the cache. */
+    return index <= stream->newest && slot->index == index && slot->run == stream->run ? slot
+                                                                                       : NULL;
 }
 
 /* Where the counter should stand at this time. */

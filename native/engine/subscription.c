@@ -63,15 +63,10 @@ struct phases_read {
     float impossible;  /* the value that no line can have */
 };
 
-static inline struct phases_read read_phases(struct span data, size_t needed,
-                                             const struct channels *channels, float limit,
-                                             bool testing, float values[PHASES])
+static struct phases_read read_doubtful_phases(struct span data, const struct channels *channels,
+                                               float limit, bool testing, float values[PHASES])
 {
     struct phases_read found = {.only_clipped = true};
-    if (!needed)
-        return found;
-    if (data.size < needed || data.size % SV_CHANNEL_SIZE)
-        return (struct phases_read){.cause = CAUSE_DATA_SET};
     for (int p = 0; p < PHASES; p++) {
         const uint8_t *channel = data.data + channels->at[p] * SV_CHANNEL_SIZE;
         const uint32_t quality = load_be32(channel + 4);
@@ -90,6 +85,25 @@ static inline struct phases_read read_phases(struct span data, size_t needed,
         found.cause = found.cause ? found.cause : cause;
     }
     return found;
+}
+
+static inline struct phases_read read_phases(struct span data, size_t needed,
+                                             const struct channels *channels, float limit,
+                                             bool testing, float values[PHASES])
+{
+    static const struct phases_read GOOD = {.only_clipped = true};
+    if (!needed)
+        return GOOD;
+    if (data.size < needed || data.size % SV_CHANNEL_SIZE)
+        return (struct phases_read){.cause = CAUSE_DATA_SET};
+    bool is_good = true;
+#pragma GCC unroll 3
+    for (int p = 0; p < PHASES; p++) {
+        const uint8_t *channel = data.data + channels->at[p] * SV_CHANNEL_SIZE;
+        values[p] = value_of(channel, channels);
+        is_good &= !(load_be32(channel + 4) & ~SV_DERIVED) & (fabsf(values[p]) < limit);
+    }
+    return is_good ? GOOD : read_doubtful_phases(data, channels, limit, testing, values);
 }
 
 static bool is_marked_test(const struct subscription *s, struct span data)

@@ -15,6 +15,12 @@ static inline struct timespec timespec_of(int64_t ns)
     return (struct timespec){ns / SECOND, ns % SECOND};
 }
 
+static inline void sleep_until(int64_t monotonic_ns)
+{
+    const struct timespec until = timespec_of(monotonic_ns);
+    clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &until, NULL);
+}
+
 /*
  * The kernel stamps frames by the wall clock, which may step at any moment. So only a stamp's age
  * is used, and it is held between now and the last time that the frame was known not to be there.

@@ -4,10 +4,13 @@
 #include <stdatomic.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "engine/queue.h"
+#include "live/alarm.h"
 #include "live/busy_poll.h"
 #include "live/clock.h"
+#include "live/moderation.h"
 #include "live/worker.h"
 #include "signal/memory.h"
 
@@ -26,14 +29,17 @@ struct seat {
 struct loop {
     struct loop_config config;
     struct port *ports[PORT_MAX];
-    struct subscriber *relays; /* then the one in standby, if there is one */
+    struct engine **engines; /* then the one in standby, if there is one */
+    struct directory *directory;
     size_t engine_count, replaced;
     int64_t takeover_ns;
     struct seat *seats;
     struct clocks clocks;
     int64_t due_ns;
+    struct alarm alarm;
     int64_t rehearsal_ns;
     struct busy_poll busy_poll;
+    struct moderation moderation;
     struct stall stall; /* the one being worked off */
     struct queue *stalls;
     struct loop_status status;
@@ -79,10 +85,15 @@ static void take_snapshot(struct loop *l)
 {
     l->snapshot = l->status;
     for (size_t k = 0; k < l->config.relay_count; k++)
-        engine_status(l->relays[k].engine, &l->seats[k].status);
+        engine_status(l->engines[k], &l->seats[k].status);
     if (l->scope.relay != ANY)
-        engine_scope(l->relays[l->scope.relay].engine, &l->scope.taken);
+        engine_scope(l->engines[l->scope.relay], &l->scope.taken);
     atomic_store_explicit(&l->snapshot_state, SNAPSHOT_READY, memory_order_release);
+}
+
+static void list_engines(struct loop *l)
+{
+    l->moderation.streams = directory_list(l->directory, l->engines, l->engine_count);
 }
 
 static void tend_successor(struct loop *l)
@@ -91,15 +102,17 @@ static void tend_successor(struct loop *l)
     if (!successor)
         return;
     if (l->engine_count == l->config.relay_count) {
-        l->relays[l->engine_count++] = engine_subscriber(successor);
+        l->engines[l->engine_count++] = successor;
+        list_engines(l);
         l->takeover_ns = l->clocks.now_ns + STANDBY_NS;
         engine_stand_by(successor, &l->clocks);
     }
     engine_tick(successor, &l->clocks);
     if (l->clocks.now_ns < l->takeover_ns)
         return;
-    engine_succeed(successor, l->relays[l->replaced].engine, &l->clocks);
-    l->relays[l->replaced] = l->relays[--l->engine_count];
+    engine_succeed(successor, l->engines[l->replaced], &l->clocks);
+    l->engines[l->replaced] = l->engines[--l->engine_count];
+    list_engines(l);
     atomic_store_explicit(&l->successor, NULL, memory_order_release);
 }
 
@@ -107,7 +120,7 @@ static void tend_successor(struct loop *l)
 static void rehearse(struct loop *l)
 {
     const size_t k = loop_progress(l) % l->config.relay_count;
-    engine_rehearse(l->relays[k].engine);
+    engine_rehearse(l->engines[k]);
     port_rehearse(l->seats[k].goose[0]);
 }
 
@@ -118,7 +131,7 @@ static void tick(struct loop *l)
     for (size_t k = 0; k < l->config.relay_count; k++) {
         struct seat *seat = &l->seats[k];
         if (l->clocks.now_ns >= seat->due_ns)
-            seat->due_ns = engine_tick(l->relays[k].engine, &l->clocks);
+            seat->due_ns = engine_tick(l->engines[k], &l->clocks);
         l->due_ns = least(l->due_ns, seat->due_ns);
     }
     if (atomic_load_explicit(&l->snapshot_state, memory_order_acquire) == SNAPSHOT_WANTED)
@@ -157,7 +170,7 @@ static void note_stall(struct loop *l, bool stalled, bool after_drops)
     for (size_t k = 0; (begins || after_drops) && k < l->config.port_count; k++)
         dropped += port_drops(l->ports[k]);
     for (size_t k = 0; dropped && k < l->config.relay_count; k++)
-        engine_note_host_drop(l->relays[k].engine, l->clocks.now_ns);
+        engine_note_host_drop(l->engines[k], l->clocks.now_ns);
     l->status.kernel_drops += dropped;
     l->stall.dropped += dropped;
     if (stalled || dropped) {
@@ -171,9 +184,10 @@ static void process(struct loop *l, struct port *port, const struct port_frame *
 {
     struct clocks *c = &l->clocks;
     c->bus_ns = steady_arrival_ns(frame->stamp_utc_ns, c->utc_ns, c->now_ns, c->bus_ns);
-    bool disturbed = engines_frame(l->relays, l->engine_count, frame->bytes, frame->stripped_tci, c,
-                                   &l->status.counts);
+    bool disturbed =
+        directory_deliver(l->directory, frame->bytes, frame->stripped_tci, c, &l->status.counts);
     port_release(port);
+    moderation_note_frame(&l->moderation, c->now_ns);
     if (busy_poll_frame(&l->busy_poll, disturbed, c->now_ns))
         l->rehearsal_ns = c->now_ns;
 
@@ -187,17 +201,29 @@ static void process(struct loop *l, struct port *port, const struct port_frame *
         note_stall(l, stalled, frame->after_drops);
 }
 
+static void rest(struct loop *l, bool is_disturbed)
+{
+    const int64_t look_ns = moderation_next_look_ns(&l->moderation, l->config.deadline_ns);
+    if (look_ns && !is_disturbed) {
+        sleep_until(look_ns);
+    } else {
+        alarm_set(&l->alarm, l->due_ns);
+        ports_wait(l->ports, l->config.port_count, l->alarm.fd);
+    }
+}
+
 static void idle(struct loop *l)
 {
     const int64_t now_ns = l->clocks.now_ns;
+    const bool is_disturbed = busy_poll_holds(&l->busy_poll, now_ns);
     if (now_ns >= l->rehearsal_ns) {
         l->rehearsal_ns = now_ns + REHEARSE_EVERY_NS;
         rehearse(l);
-    } else if (l->config.wait == WAIT_SPIN || (l->config.wait == WAIT_SLEEP_WHILE_CALM &&
-                                               busy_poll_holds(&l->busy_poll, now_ns))) {
+    } else if (l->config.wait == WAIT_SPIN ||
+               (l->config.wait == WAIT_SLEEP_WHILE_CALM && is_disturbed)) {
         spin_hint();
     } else {
-        ports_wait(l->ports, l->config.port_count, l->due_ns - now_ns);
+        rest(l, is_disturbed);
     }
 }
 
@@ -228,9 +254,12 @@ static void run(void *self, const struct worker *worker)
 
 static void release(struct loop *l)
 {
+    if (l->alarm.fd >= 0)
+        close(l->alarm.fd);
     free(l->stalls);
     free(l->seats);
-    free(l->relays);
+    directory_destroy(l->directory);
+    free(l->engines);
     free(l);
 }
 
@@ -246,7 +275,9 @@ struct loop *loop_create(const struct loop_config *config)
     l->config = *config;
     l->engine_count = config->relay_count;
     memcpy(l->ports, config->ports, config->port_count * sizeof *l->ports);
-    if ((l->relays = memory_claim((config->relay_count + 1) * sizeof *l->relays)) &&
+    if (alarm_init(&l->alarm) &&
+        (l->engines = memory_claim((config->relay_count + 1) * sizeof *l->engines)) &&
+        (l->directory = directory_create(config->relay_count + 1)) &&
         (l->seats = memory_claim(config->relay_count * sizeof *l->seats)) &&
         (l->stalls = queue_create(STALL_CAPACITY, sizeof(struct stall)))) {
         /* What arrived while the daemon was starting is stale, and no stall of this thread. */
@@ -257,10 +288,11 @@ struct loop *loop_create(const struct loop_config *config)
         l->clocks.bus_ns = l->clocks.now_ns;
         for (size_t k = 0; k < config->relay_count; k++) {
             const struct loop_relay *relay = &config->relays[k];
-            l->relays[k] = engine_subscriber(relay->engine);
+            l->engines[k] = relay->engine;
             l->seats[k] = (struct seat){.loop = l, .goose = {relay->goose[0], relay->goose[1]}};
             engine_start(relay->engine, (struct sender){send_goose, &l->seats[k]}, &l->clocks);
         }
+        list_engines(l);
         if ((l->worker = worker_create("ied-relay", run, l)))
             return l;
     }
@@ -275,7 +307,7 @@ void loop_destroy(struct loop *l)
     worker_destroy(l->worker);
     read_clocks(l);
     for (size_t k = 0; k < l->config.relay_count; k++)
-        engine_stop(l->relays[k].engine, &l->clocks);
+        engine_stop(l->engines[k], &l->clocks);
     release(l);
 }
 

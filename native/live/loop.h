@@ -1,6 +1,6 @@
 /* The real-time thread: frames from the ports to the engines, and GOOSE from them to the ports. */
 #pragma once
-#include "engine/engine.h"
+#include "engine/directory.h"
 #include "live/histogram.h"
 #include "live/port.h"
 

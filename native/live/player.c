@@ -83,6 +83,7 @@ static void send_due(struct player *p, int64_t now_utc_ns)
     while (!marked && count < PORT_BATCH_MAX && (next = queue_peek(p->frames, count)) &&
            next->frame.time_ns <= now_utc_ns) {
         batch[count++] = (struct span){next->frame.data, next->frame.size};
+        memory_expect(next, offsetof(struct queued_frame, frame.data) + next->frame.size);
         marked = next->marked ? &next->frame : NULL;
         note_lateness(p, (struct sent_mark){next->frame.time_ns, now_utc_ns});
     }
@@ -115,10 +116,8 @@ static void run(void *self, const struct worker *worker)
             continue;
         }
         collect_goose(p);
-        if (due_ns - now_ns > SPIN_NS) {
-            struct timespec until = timespec_of(least(due_ns - SPIN_NS, now_ns + MS));
-            clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &until, NULL);
-        }
+        if (due_ns - now_ns > SPIN_NS)
+            sleep_until(least(due_ns - SPIN_NS, now_ns + MS));
     }
 }
 

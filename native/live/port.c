@@ -125,6 +125,8 @@ bool port_peek(struct port *port, struct port_frame *frame)
     if (!(status & TP_STATUS_USER))
         return false;
     const uint8_t *start = (const uint8_t *)slot;
+    if (port->next + 1 < port->slots) /* the next frame is most likely there, and of this size */
+        memory_expect(start + SLOT_SIZE, slot->tp_mac + slot->tp_snaplen);
     *frame = (struct port_frame){.bytes = {start + slot->tp_mac, slot->tp_snaplen},
                                  .stripped_tci =
                                      status & TP_STATUS_VLAN_VALID ? slot->tp_vlan_tci : UNTAGGED,
@@ -171,13 +173,12 @@ size_t port_send_batch(struct port *port, const struct span *frames, size_t coun
     return failed;
 }
 
-void ports_wait(struct port *const *ports, size_t count, int64_t timeout_ns)
+void ports_wait(struct port *const *ports, size_t count, int alarm_fd)
 {
-    struct pollfd fds[PORT_MAX];
-    struct timespec timeout = timespec_of(most(timeout_ns, 0));
-    for (size_t k = 0; k < count; k++)
-        fds[k] = (struct pollfd){.fd = ports[k]->fd, .events = POLLIN};
-    if (ppoll(fds, count, &timeout, NULL) <= 0)
+    struct pollfd fds[PORT_MAX + 1];
+    for (size_t k = 0; k <= count; k++)
+        fds[k] = (struct pollfd){.fd = k < count ? ports[k]->fd : alarm_fd, .events = POLLIN};
+    if (poll(fds, count + 1, -1) <= 0)
         return;
     /* That same error would end every later wait at once, unless it is read. */
     for (size_t k = 0; k < count; k++)

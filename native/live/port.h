@@ -43,8 +43,8 @@ void port_rehearse(struct port *port);
 /* Sends frames with one call, up to PORT_BATCH_MAX. Returns how many failed, and why in errno. */
 size_t port_send_batch(struct port *port, const struct span *frames, size_t count);
 
-/* Sleeps until one of the ports has a frame, or for this long. */
-void ports_wait(struct port *const *ports, size_t count, int64_t timeout_ns);
+/* Sleeps until one of the ports has a frame, or `alarm_fd` is readable. */
+void ports_wait(struct port *const *ports, size_t count, int alarm_fd);
 
 /* Frames that found the ring full since the last call. */
 uint32_t port_drops(struct port *port);

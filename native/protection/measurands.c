@@ -86,8 +86,7 @@ static void filter(struct measurands *m, const struct despike_row *clean)
     quad *row = history_next(&m->history);
     const quad *last = history_row(&m->history, 1), *before = history_row(&m->history, 2);
     for (int k = MEASURED_I; k <= MEASURED_V; k++) {
-        row[k] = clean->column[k];
-        row[k][3] = row[k][0] + row[k][1] + row[k][2];
+        row[k] = quad_summed(clean->column[k]);
         /* The small constant keeps a dead input out of the denormal numbers. */
         row[SMOOTH_I + k] = m->age < 2 ? row[k]
                                        : c->lowpass_gain * (row[k] + 2 * last[k] + before[k]) -
@@ -97,6 +96,8 @@ static void filter(struct measurands *m, const struct despike_row *clean)
     if (c->has_second_ct)
         row[SECOND_CT] = clean->column[SECOND_CT];
     const int cycle = m->oscillator.cycle;
+    for (int quarters = 1; quarters <= 4; quarters++)
+        history_expect(&m->history, (unsigned)(quarters * cycle / 4));
     phasors_slide(&m->oscillator, m->sliding, row,
                   m->age < cycle ? NOTHING : history_row(&m->history, (unsigned)cycle), 2);
     for (int k = MEASURED_I; k <= MEASURED_V; k++)
@@ -158,14 +159,14 @@ static unsigned watch_for_disturbance(struct measurands *m)
 
     measurands_count(m, &m->moved_for, abrupt);
     measurands_count(m, &m->since_onset,
-                     !(m->moved_for == 2 && m->calm_for > fminf(cycle, 0.75f * settling - 3) &&
+                     !(m->moved_for == 2 && m->calm_for > smaller(cycle, 0.75f * settling - 3) &&
                        settling > 0.2f * cycle));
     measurands_count(m, &m->since_abrupt, m->moved_for < 2);
     measurands_count(m, &m->since_current_moved, !current);
     measurands_count(m, &m->calm_for, m->moved_for < 2);
     /* Raise the thresholds over steady noise or a swing, but not in a fault's first two cycles. */
     for (int k = 0; k < 2 && m->since_onset > 2 * cycle && m->age > m->learning_from; k++)
-        m->usual[k] += (moved[k] - m->usual[k]) / fmaxf(1, fminf(settling, 2 * cycle)) + 1e-9f;
+        m->usual[k] += (moved[k] - m->usual[k]) / larger(1, smaller(settling, 2 * cycle)) + 1e-9f;
     const quad now_v = history_row(&m->history, 0)[MEASURED_V];
     const quad was_v = now_v - measurands_increment(m, MEASURED_V, 0);
     const unsigned fallen = quad_bits((moved_v > SAG_PU) & (quad_abs(now_v) < quad_abs(was_v)));
@@ -189,16 +190,18 @@ static void check_rotation(struct measurands *m)
 {
     const struct local_config *c = &m->config;
     const bool by_voltage = measurands_have_voltage(m) && m->voltage_v[0] > 1;
-    if (!by_voltage && m->calm_for < 2 * c->cycle)
+    const bool is_calm = m->calm_for >= 2 * c->cycle;
+    /* Once it is known, a calm line is looked at four times a cycle. */
+    if (is_calm ? m->latches.rotation && m->tracking.count : !by_voltage)
         return;
     const struct phasor x = by_voltage ? m->voltage : m->current;
     const float least =
-        by_voltage ? fmaxf(MEASURABLE_PU * c->rated_v, VOLTAGE_MIN_V) : LIVE_PU * c->rated_a;
+        by_voltage ? larger(MEASURABLE_PU * c->rated_v, VOLTAGE_MIN_V) : LIVE_PU * c->rated_a;
     const float abc = phasor_size(phasor_sequence(x, 1))[0];
     const float acb = phasor_size(phasor_sequence(x, -1))[0];
     /* A low voltage may be a fault's, across a series capacitor, so it does not overrule a full
      * one. */
-    if (fmaxf(abc, acb) > ROTATION_RATIO * fminf(abc, acb) + least &&
+    if (larger(abc, acb) > ROTATION_RATIO * smaller(abc, acb) + least &&
         (!m->latches.rotation || m->energised == PHASES_ABC || !by_voltage))
         m->latches.rotation = abc > acb ? 1 : -1;
 }
@@ -281,7 +284,7 @@ void measurands_update(struct measurands *m, const struct despike_row *row, int6
     }
     if (m->config.has_second_ct)
         through_fault_step(&m->latches.through_fault, m);
-    m->voltage_sound = m->voltage_age >= fminf(m->age, PHASOR_CYCLES * m->config.cycle + 2) &&
+    m->voltage_sound = m->voltage_age >= smaller(m->age, PHASOR_CYCLES * m->config.cycle + 2) &&
                        !potential_is_lost(&m->latches.potential) && !m->frequency.wrong_hz;
 }
 

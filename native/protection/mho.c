@@ -52,11 +52,11 @@ static int ground_loop(const struct measurands *m, struct phasor negative)
     const int pointed = least_of_three(-phasor_dot(negative, residual));
     const int lowest =
         least_of_three(quad_pick(quad_from_bits(idle), quad_of(INFINITY), m->voltage_v));
-    const bool is_grounded = m->current_a[3] > fmaxf(CURRENT_MIN_PU * m->config.rated_a,
-                                                     GROUND_SHARE * quad_top(m->current_a)[0]);
+    const bool is_grounded = m->current_a[3] > larger(CURRENT_MIN_PU * m->config.rated_a,
+                                                      GROUND_SHARE * quad_top(m->current_a)[0]);
     /* A saturated CT leaves a residual in a fault of three phases, but their voltages are alike. */
     const float next_v =
-        fminf(m->voltage_v[(lowest + 1) % PHASES], m->voltage_v[(lowest + 2) % PHASES]);
+        smaller(m->voltage_v[(lowest + 1) % PHASES], m->voltage_v[(lowest + 2) % PHASES]);
     const bool sags_alone =
         next_v - m->voltage_v[lowest] > (USUAL_PU * m->config.rated_v - next_v) / 2;
     return is_grounded && ((pointed == lowest && sags_alone) || idle) ? lowest : -1;

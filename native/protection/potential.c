@@ -114,7 +114,7 @@ static bool has_faded(struct potential *p, const struct measurands *m)
     }
     const quad change_a = quad_max(quad_abs(measurands_increment(m, MEASURED_I, 0)),
                                    quad_abs(m->current_a - p->normal.current_a));
-    p->normal.change_a = fmaxf(p->normal.change_a, quad_top(change_a)[0]);
+    p->normal.change_a = larger(p->normal.change_a, quad_top(change_a)[0]);
     p->normal.has_flowed |= m->carrying != 0;
     const float allowed_a =
         LOAD_CHANGE_PU * c->rated_a + LOAD_CHANGE_SHARE * quad_top(p->normal.current_a)[0];

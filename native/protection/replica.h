@@ -44,5 +44,5 @@ static inline bool increments_are_valid(const struct measurands *m)
 static inline bool front_has_passed(const struct measurands *m)
 {
     static const float FRONT_CYCLES = 0.03f, FRONT_SAMPLES = 2;
-    return m->since_onset >= fmaxf(FRONT_CYCLES * m->config.cycle, FRONT_SAMPLES);
+    return m->since_onset >= larger(FRONT_CYCLES * m->config.cycle, FRONT_SAMPLES);
 }

@@ -60,7 +60,9 @@ KERNEL_TARGET void KERNEL_NAME(struct window *window, const struct lanes *sample
 
     resort(sorted, size, load(&ring[window->oldest]), new);
     store(&ring[window->oldest], new);
-    window->oldest = window->oldest + 1 < size ? window->oldest + 1 : 0;
+    window_step(window);
+    if (!out)
+        return;
 
     vec median = mul(add(load(&sorted[(size - 1) / 2]), load(&sorted[size / 2])), splat(0.5f));
     /* A flat window gives 0 * inf here, and the NaN carries through to the coefficient. */

@@ -41,6 +41,17 @@ void correlator_push(struct correlator *c, const struct lanes *sample, struct co
     rivals_update(c->rivals, c->window, &old, out);
 }
 
+void correlator_slide(struct correlator *c, const struct lanes *sample)
+{
+    struct correlation unused;
+    if (c->rivals)
+        correlator_push(c, sample, &unused);
+    else if (memcmp(sample, &c->window->ring[c->window->oldest], sizeof *sample) == 0)
+        window_step(c->window); /* as with the increments of a steady load, which are all zero */
+    else
+        window_push(c->window, sample, NULL);
+}
+
 bool metric_series(const struct metric_config *config, const float *rows, size_t count,
                    struct correlation *out)
 {

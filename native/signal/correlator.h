@@ -9,3 +9,6 @@ struct correlator *correlator_create(const struct metric_config *config);
 void correlator_destroy(struct correlator *correlator);
 void correlator_push(struct correlator *correlator, const struct lanes *sample,
                      struct correlation *out);
+
+/* The same where the result is not needed, which costs the BWMC far less. */
+void correlator_slide(struct correlator *correlator, const struct lanes *sample);

@@ -22,10 +22,17 @@ static inline quad *history_row(const struct history *h, unsigned back)
     return h->rows + ((h->newest - back) & h->mask) * h->width;
 }
 
+/* For a row that is read at every sample: has the cache fetch it two samples ahead. */
+static inline void history_expect(const struct history *h, unsigned back)
+{
+    memory_expect(history_row(h, back - 2), 2 * CACHE_LINE);
+}
+
 /* The row for a new sample, to be filled in. */
 static inline quad *history_next(struct history *h)
 {
     h->newest++;
+    history_expect(h, 0);
     return history_row(h, 0);
 }
 

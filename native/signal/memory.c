@@ -3,8 +3,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { CACHE_LINE = 64 };
-
 void *memory_claim(size_t size)
 {
     size = (size / CACHE_LINE + 1) * CACHE_LINE;

@@ -47,6 +47,17 @@ static inline quad quad_max(quad a, quad b)
 #endif
 }
 
+/* fmaxf() and fminf(), which on x86 are calls that spill every vector register. */
+static inline float larger(float a, float b)
+{
+    return __builtin_expect(isnan(b), 0) ? a : a > b ? a : b;
+}
+
+static inline float smaller(float a, float b)
+{
+    return __builtin_expect(isnan(b), 0) ? a : a < b ? a : b;
+}
+
 static inline quad quad_abs(quad x)
 {
     return (quad)((quad_mask)x & 0x7FFFFFFF);
@@ -70,6 +81,17 @@ static inline quad quad_hypot(quad a, quad b)
 static inline quad quad_with_residual(const float phases[3])
 {
     return (quad){phases[0], phases[1], phases[2], phases[0] + phases[1] + phases[2]};
+}
+
+/* One channel is never written alone: reading the whole quad after that would stall. */
+static inline quad quad_with_fourth(quad x, float fourth)
+{
+    return quad_pick((quad_mask){0, 0, 0, -1}, quad_of(fourth), x);
+}
+
+static inline quad quad_summed(quad x)
+{
+    return quad_with_fourth(x, x[0] + x[1] + x[2]);
 }
 
 /* The three phases, and 0. */
@@ -97,8 +119,12 @@ static inline quad quad_spread(quad x)
 
 static inline unsigned quad_bits(quad_mask which)
 {
+#ifdef __SSE__
+    return (unsigned)__builtin_ia32_movmskps((quad)which);
+#else
     which &= (quad_mask){1, 2, 4, 8};
     return (unsigned)(which[0] | which[1] | which[2] | which[3]);
+#endif
 }
 
 static inline quad_mask quad_from_bits(unsigned bits)

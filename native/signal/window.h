@@ -17,7 +17,12 @@ struct window {
 /* The window starts full of zeros. Release it with free(). */
 struct window *window_create(int size, enum kernel kernel);
 
-/* Replaces the oldest sample, which must be finite, and correlates the two ends. O(N). */
+static inline void window_step(struct window *window)
+{
+    window->oldest = window->oldest + 1 < window->size ? window->oldest + 1 : 0;
+}
+
+/* Replaces the oldest sample, which must be finite. With `out`, it correlates the ends. O(N). */
 static inline void window_push(struct window *window, const struct lanes *sample,
                                struct correlation *out)
 {

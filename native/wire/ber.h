@@ -22,9 +22,19 @@ static inline uint8_t *store_be(uint8_t *p, uint64_t value, size_t size)
     return p;
 }
 
+/* Names are short, so a call of memcmp() would cost more than the comparing. */
 static inline bool span_equal(struct span a, const void *data, size_t size)
 {
-    return a.size == size && (size == 0 || memcmp(a.data, data, size) == 0);
+    const uint8_t *b = data;
+    size_t at = 0;
+    if (a.size != size)
+        return false;
+    for (; at + 4 <= size; at += 4)
+        if (load_be32(a.data + at) != load_be32(b + at))
+            return false;
+    while (at < size && a.data[at] == b[at])
+        at++;
+    return at == size;
 }
 
 /* Takes the next element off `in`. Lengths need not be minimal, but must stay inside `in`. */
@@ -59,10 +69,11 @@ static inline bool ber_unsigned(struct span value, uint32_t *number)
 {
     if (value.size == 0 || value.size > 5 || (value.size == 5 && value.data[0]))
         return false;
-    uint32_t sum = 0;
-    for (size_t k = 0; k < value.size; k++)
-        sum = sum << 8 | value.data[k];
-    *number = sum;
+    const uint8_t *end = value.data + value.size;
+    *number = value.size >= 4 ? load_be32(end - 4)
+              : value.size == 1
+                  ? end[-1]
+                  : load_be16(end - 2) | (value.size == 3 ? (uint32_t)end[-3] << 16 : 0);
     return true;
 }
 

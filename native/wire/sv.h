@@ -17,6 +17,7 @@ enum {
     SV_BEYOND_RANGE = 0xC, /* the first two of those */
     SV_TEST = 0x800,
     SV_OPERATOR_BLOCKED = 0x1000,
+    SV_DERIVED = 0x2000, /* of 9-2LE; it says nothing against the value */
 };
 
 struct sv_asdu {

@@ -55,13 +55,31 @@ def test_repeats_of_a_trip_are_one_pulse():
 
 @pytest.mark.live
 def test_every_program_answers_and_only_the_faulted_line_trips(tmp_path):
-    parts = [word for part in ("start", "lines", "latency", "panel") for word in ("--only", part)]
-    options = "--trips", 3, "--lines", 3, "--seconds", 2, "--plot", tmp_path / "a.png", "--json"
+    parts = [
+        word
+        for part in ("start", "lines", "latency", "station", "panel")
+        for word in ("--only", part)
+    ]
+    options = (
+        "--trips",
+        3,
+        "--lines",
+        5,
+        "--asdus",
+        2,
+        "--seconds",
+        2,
+        "--plot",
+        tmp_path / "a.png",
+        "--json",
+    )
     result = ied_command("bench", *parts, *options)
     [lines], programs = json_lines(result, "bench_lines"), json_lines(result, "bench_latency")
-    assert (lines["tripped"], lines["samples_missing"]) == ("LINE3", 0)
+    assert (lines["tripped"], lines["samples_missing"]) == ("LINE5", 0)
     assert len(programs) == 6 and all(row["trips"] and row["p50_us"] > 0 for row in programs)
     assert [row["trips"] > 0 for row in json_lines(result, "bench_panel")] == [True, True]
+    station = [row for row in json_lines(result, "bench_station") if "relay" in row["program"]]
+    assert [(row["trips"] > 0, row["false"]) for row in station] == [(True, 0)] * 3
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
 
 

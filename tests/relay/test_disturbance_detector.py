@@ -3,24 +3,19 @@
 import pytest
 
 from ied.formats.sv_frames import schedule, streams_for
-from ied.native import ffi, lib
 from ied.relay.config import Feed
 from ied.relay.engine import Engine
 from ied.relay.offline import Replay
+from tests.support.directory import Directory
 from tests.support.power import named, relay_for, scenario, simulate
 
 
 def detections_and_trip_s(network):
     settings = relay_for(network)
     frames = schedule(streams_for(settings, simulate(network)), 0, settings.rate_hz, 1)
-    engine, counts = Engine(settings, Feed(settings.rate_hz)), ffi.new("struct bus_counts *")
-    _running = Replay([engine])
-    subscribers = [lib.engine_subscriber(engine.handle)]
-    detections_s = []
-    for time_ns, data in frames:
-        frame = ffi.from_buffer("uint8_t[]", data), len(data)
-        if lib.engines_frame(subscribers, 1, frame, lib.UNTAGGED, [[time_ns] * 3], counts):
-            detections_s.append(time_ns / 1e9)
+    engine = Engine(settings, Feed(settings.rate_hz))
+    _running, directory = Replay([engine]), Directory(engine)
+    detections_s = [time_ns / 1e9 for time_ns, data in frames if directory.deliver(time_ns, data)]
     return detections_s, named(engine.events(), "trip")[0]["time_s"]
 
 

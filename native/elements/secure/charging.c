@@ -16,12 +16,12 @@ float charging_as_set_a(const struct differential_config *c)
 
 float charging_known_a(const struct charging *h, const struct differential_config *c)
 {
-    return fmaxf(charging_as_set_a(c), CHARGING_MARGIN * h->learning->learned_a);
+    return larger(charging_as_set_a(c), CHARGING_MARGIN * h->learning->learned_a);
 }
 
 float charging_limit_a(const struct charging *h, const struct differential_config *c)
 {
-    return fmaxf(charging_known_a(h, c), learning_is_due(h->learning, c) ? c->charging_max_a : 0);
+    return larger(charging_known_a(h, c), learning_is_due(h->learning, c) ? c->charging_max_a : 0);
 }
 
 static quad less_by_size(const struct charging *h, const struct differential_config *c,
@@ -36,7 +36,7 @@ static quad less_by_size(const struct charging *h, const struct differential_con
     quad rest_a = v->difference_a - share * limit_a;
     /* An unearthed network has three times the voltage in its residual during a fault. */
     if (c->has_voltages && v->voltage_v[3] > c->rated_v)
-        rest_a[3] = fminf(rest_a[3], beyond_capacitive(c, v, limit_a)[3]);
+        rest_a[3] = smaller(rest_a[3], beyond_capacitive(c, v, limit_a)[3]);
     return rest_a;
 }
 
@@ -47,7 +47,7 @@ static quad less_by_voltage(const struct charging *h, const struct differential_
     const float limit_a = charging_limit_a(h, c);
     quad rest_a = beyond_capacitive(c, v, limit_a);
     rest_a[3] = v->difference_a[3] - UNBALANCE * limit_a;
-    return rest_a - fminf(v->voltage_v[3] / c->rated_v, 1) * limit_a;
+    return rest_a - smaller(v->voltage_v[3] / c->rated_v, 1) * limit_a;
 }
 
 quad charging_subtracted(const struct charging *h, const struct differential_config *c,
@@ -68,15 +68,15 @@ static void check_voltages(struct charging *h, const struct differential_config 
 {
     const quad size_pu = w->cycle.voltage_v / c->rated_v;
     const bool whole = w->voltage_age >= w->oscillator.cycle;
-    h->has_voltage = (size_pu > UNDERVOLTAGE) & (size_pu < OVERVOLTAGE) & -whole;
-    h->has_voltage[3] = h->has_voltage[0] & h->has_voltage[1] & h->has_voltage[2];
+    const unsigned phases =
+        whole ? PHASES_ABC & quad_bits((size_pu > UNDERVOLTAGE) & (size_pu < OVERVOLTAGE)) : 0;
+    h->has_voltage = quad_from_bits(phases == PHASES_ABC ? phases | PHASE_N : phases);
 
     /* Do not report a VT failure during a fault or with the pole open. */
-    const bool doubtful = whole && !s->operated && !s->state &&
-                          PHASES_ABC & ~s->dead & ~quad_bits(h->has_voltage) &&
+    const bool doubtful = whole && !s->operated && !s->state && PHASES_ABC & ~s->dead & ~phases &&
                           quad_top(w->cycle.through_a)[0] < c->break_a;
     const float alarm = ALARM_CYCLES * c->cycle;
-    h->implausible_for = doubtful ? fminf(h->implausible_for + 1, alarm) : 0;
+    h->implausible_for = doubtful ? smaller(h->implausible_for + 1, alarm) : 0;
     if (!w->voltage_age)
         h->voltage_use = VOLTAGE_MISSING;
     else if (h->implausible_for >= alarm)

@@ -12,19 +12,18 @@ void fast_restart(struct fast_stage *f)
 }
 
 /* The local end against all others, in the through direction. */
-static quad correlate(struct fast_stage *f, const struct differential_config *c,
-                      const struct instant_values *now)
+static struct lanes increments(const struct differential_config *c,
+                               const struct instant_values *now)
 {
     /* The BWMC knows no scale, so it would take the rounding of a steady load for a waveform. */
     const float least_a = DEAD_PU * c->rated_a;
-    const quad local = now->local_increment_a, others = local - now->increment_a;
+    const quad local = quad_phases(now->local_increment_a);
+    const quad others = local - quad_phases(now->increment_a);
     const quad ends[END_COUNT] = {quad_pick(quad_abs(local) > least_a, local, ZERO),
                                   quad_pick(quad_abs(others) > least_a, others, ZERO)};
     struct lanes lanes;
-    struct correlation found;
     memcpy(&lanes, ends, sizeof lanes);
-    correlator_push(f->correlator, &lanes, &found);
-    return quad_load(found.coefficient);
+    return lanes;
 }
 
 /* What is both new and there: an increment alone may be the end of a difference. */
@@ -45,7 +44,7 @@ static quad_mask follow_run(struct run *run, const struct differential_config *c
     run->standing_a = quad_pick(stands_out & goes_on, run->standing_a,
                                 quad_of(least_of(cycle->difference_a, PHASES_ABC)));
     run->last_a = new_a;
-    return (run->samples >= fmaxf(RUN_MIN_SAMPLES, RUN_MIN_CYCLES * c->cycle)) &
+    return (run->samples >= larger(RUN_MIN_SAMPLES, RUN_MIN_CYCLES * c->cycle)) &
            (run->samples <= RUN_MAX_CYCLES * c->cycle) & quad_from_bits(PHASES_ABC);
 }
 
@@ -95,10 +94,15 @@ struct balance fast_step(struct fast_stage *f, const struct differential_config 
 {
     const quad new_a = new_difference_a(&w->now), size_a = quad_abs(new_a);
     const quad_mask is_judged = follow_run(&f->run, c, new_a, &w->cycle);
-    f->coefficient = correlate(f, c, &w->now);
+    const struct lanes ends = increments(c, &w->now);
     f->charge_a += (2 * (float)M_PI * w->now.increment_a - f->charge_a) / c->cycle + QUAD_TINY;
-    if (!quad_bits(is_judged))
+    if (!quad_bits(is_judged)) {
+        correlator_slide(f->correlator, &ends);
         return (struct balance){ZERO, quad_of(c->pickup_a)};
+    }
+    struct correlation found;
+    correlator_push(f->correlator, &ends, &found);
+    f->coefficient = quad_load(found.coefficient);
 
     const quad capacity_a =
         swing_pu(c, &w->now, s, h, new_a < 0) * line_charging_a(f, c, s, h, w->cycle.through_a);

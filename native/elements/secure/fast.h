@@ -15,7 +15,7 @@ struct run {
 
 struct fast_stage {
     struct correlator *correlator;
-    quad coefficient;
+    quad coefficient; /* of the last sample that was judged */
     quad charge_a; /* that the increments have carried into the line of late, in ampere radians */
     struct run run;
 };

@@ -16,7 +16,7 @@ quad beyond_capacitive(const struct differential_config *c, const struct cycle_v
 
 float beyond_any_vt_error_a(const struct learning *l, const struct differential_config *c)
 {
-    return CHARGING_MARGIN * fmaxf(c->charging_a, l->learned_a) + CHANGE_MIN * c->pickup_a;
+    return CHARGING_MARGIN * larger(c->charging_a, l->learned_a) + CHANGE_MIN * c->pickup_a;
 }
 
 /* A gap has taken some of the charge with it. */
@@ -37,7 +37,7 @@ static void check_line_data(struct learning *l, const struct differential_config
     const quad rest_a = beyond_capacitive(c, v, CHARGING_MARGIN * c->charging_a);
     const float off_a =
         l->data == DATA_MISFIT ? quad_top(rest_a)[0] / RESET_RATIO : least_of(rest_a, PHASES_ABC);
-    l->data = off_a < fminf(errors_a, CHANGE_MIN * c->pickup_a) ? DATA_FIT : DATA_MISFIT;
+    l->data = off_a < smaller(errors_a, CHANGE_MIN * c->pickup_a) ? DATA_FIT : DATA_MISFIT;
 }
 
 /*
@@ -50,7 +50,7 @@ static bool is_closed_onto_fault(const struct learning *l, const struct differen
 {
     const float charge_a = quad_top(quad_abs(l->charge_a))[0];
     const float most_a = quad_top(v->difference_a)[0];
-    return least_of(v->difference_a, PHASES_ABC) > fmaxf(c->pickup_a, most_a / CHARGING_MARGIN) &&
+    return least_of(v->difference_a, PHASES_ABC) > larger(c->pickup_a, most_a / CHARGING_MARGIN) &&
            charge_a > OVERVOLTAGE * (float)M_SQRT2 * most_a &&
            quad_top(quad_abs(l->charge_a - l->earlier_charge_a))[0] < OFFSET_DECAYED * charge_a;
 }
@@ -93,7 +93,7 @@ static void watch_energising(struct learning *l, const struct differential_confi
     if (l->cycles < SETTLING_CYCLES - 1)
         l->earlier_charge_a = l->charge_a;
     else
-        l->ringing_a = fmaxf(l->ringing_a, least_of(v->difference_a, PHASES_ABC));
+        l->ringing_a = larger(l->ringing_a, least_of(v->difference_a, PHASES_ABC));
     /* Current that appears at two ends at once is no charging current. */
     if (PHASES_ABC & quad_bits(v->difference_a - v->largest_a > SECOND_END_MAX_A))
         l->line = LINE_LIVE;
@@ -110,7 +110,7 @@ static void settle(struct learning *l, const struct differential_config *c,
     const float balanced_a = balanced_difference_a(l, c, v, dead);
     if (l->data != DATA_FIT)
         l->learned_a =
-            is_charging(l, c, v, balanced_a, has_voltages) ? fmaxf(balanced_a, l->ringing_a) : 0;
+            is_charging(l, c, v, balanced_a, has_voltages) ? larger(balanced_a, l->ringing_a) : 0;
     l->through_a = quad_top(v->through_a)[0];
     l->line = LINE_LIVE;
 }

@@ -6,7 +6,7 @@
 static bool lacks_load(const struct cycle_values *v, quad ct_a, int p)
 {
     const int next = (p + 1) % PHASES, last = (p + 2) % PHASES;
-    const float load_a = fminf(ct_a[next], ct_a[last]);
+    const float load_a = smaller(ct_a[next], ct_a[last]);
     const float unbalance_a = UNBALANCE * load_a + v->difference_a[next];
     return ct_a[p] < NEGLIGIBLE * load_a && fabsf(ct_a[next] - ct_a[last]) < unbalance_a &&
            fabsf(v->difference_a[p] - load_a) < unbalance_a;
@@ -29,7 +29,7 @@ void open_ct_step(struct open_ct *o, const struct differential_config *c,
                   const struct cycle_values *v, const struct steady_terms *t)
 {
     const unsigned seen = suspect(c, v, t);
-    o->seen_for = seen == o->seen ? fminf(o->seen_for + 1, c->cycle) : 0;
+    o->seen_for = seen == o->seen ? smaller(o->seen_for + 1, c->cycle) : 0;
     o->seen = seen;
     if (o->seen_for >= c->cycle)
         o->alarm = seen;

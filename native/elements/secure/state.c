@@ -118,14 +118,14 @@ static bool is_distorted(const struct differential_config *c, const struct line_
 static void enter(struct supervisor *s, enum restraint_state state, float samples)
 {
     s->state = state;
-    s->left = fmaxf(s->left, samples);
+    s->left = larger(s->left, samples);
 }
 
 void supervisor_step(struct supervisor *s, const struct differential_config *c,
                      const struct line_window *w)
 {
     follow_peaks(s, c, w);
-    s->left = fmaxf(s->left - 1, 0);
+    s->left = larger(s->left - 1, 0);
     if (dead_phase_wakes(s, c, w))
         enter(s, STATE_ENERGISING, SETTLING_CYCLES * c->cycle);
     else if (outflow_steps(s, c, w))

@@ -130,10 +130,10 @@ void line_window_push(struct line_window *w, const struct differential_config *c
                       bool has_voltage)
 {
     quad *newest = history_next(&w->history);
-    for (unsigned k = 0; k < COLUMN_CT + c->cts; k++) {
-        const quad scaled = row[k] * (float)M_SQRT1_2;
-        newest[k] = (quad){scaled[0], scaled[1], scaled[2], scaled[0] + scaled[1] + scaled[2]};
-    }
+    for (unsigned k = 0; k < COLUMN_CT + c->cts; k++)
+        newest[k] = quad_summed(row[k] * (float)M_SQRT1_2);
+    history_expect(&w->history, (unsigned)w->oscillator.cycle / 2);
+    history_expect(&w->history, (unsigned)w->oscillator.cycle);
     w->age += w->age < AGE_MAX;
     w->voltage_age = has_voltage ? w->voltage_age + (w->voltage_age < AGE_MAX) : 0;
     measure_instant(w, c);
