@@ -24,8 +24,8 @@ _RATE_HZ = 4800
 _STARTS = 5
 
 
-def resident_mb(relay: RelayProcess) -> float:
-    status = Path(f"/proc/{relay.process.pid}/status").read_text()
+def resident_mb(pid: int) -> float:
+    status = Path(f"/proc/{pid}/status").read_text()
     return round(int(re.findall(r"VmRSS:\s*(\d+)", status)[0]) / 1024, 1)
 
 
@@ -38,7 +38,7 @@ def start_up(directory: Path) -> dict[str, float]:
         with RelayProcess([path], ["log.status_interval_s=0.1"]) as relay:
             times_s.append(round(time.perf_counter() - start_s, 2))
             relay.wait_for("status")
-            sizes_mb.append(resident_mb(relay))
+            sizes_mb.append(resident_mb(relay.process.pid))
     return {"ready_s": median(times_s), "worst_ready_s": max(times_s), "memory_mb": max(sizes_mb)}
 
 

@@ -44,14 +44,6 @@ def sleep(interface: str, answer: bytes, ready: Callable[[], None]) -> None:
         lib.echo_sleep(handle.fileno(), (ffi.from_buffer("uint8_t[]", answer), len(answer)))
 
 
-def listen(interface: str, deadline_s: float, ready: Callable[[], None]) -> dict[str, int]:
-    """Returns, unlike the others, once the frames have stopped."""
-    with Port(interface, Wanted(gocb_refs=(), ring_frames=4096)) as port:
-        ready()
-        seen = lib.echo_listen(port.handle, round(deadline_s * 1e9))
-        return {"frames": seen.frames, "deadline_misses": seen.deadline_misses}
-
-
 def through_library(library_path: str, interface: str, ready: Callable[[], None]) -> None:
     """libiec61850's own subscriber thread and publisher, with a listener in C between them."""
     import cffi

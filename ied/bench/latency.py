@@ -21,7 +21,7 @@ from ied.bus.wire import Decoder, GooseFrame
 from ied.errors import RunError
 from ied.formats.frame import SECOND_NS, Frame
 from ied.formats.sv_frames import schedule, streams_for
-from ied.formats.waveforms import Floats, Waveforms
+from ied.formats.waveforms import Waveforms
 from ied.settings.relay import Settings
 from ied.testset.child import RelayProcess, start_child
 from ied.testset.namespace import TEST_SET_SIDE
@@ -104,16 +104,11 @@ def running(
             child.terminate()
 
 
-def play(
-    player: Player, relays: Sequence[Settings], pattern: Pattern, periods: Sequence[Floats]
-) -> Iterator[None]:
-    """Plays the periods to the last relay, and load to the others. Yields now and then meanwhile.
-
-    The deciding frame of each faulted period is marked.
-    """
+def play(player: Player, relays: Sequence[Settings], pattern: Pattern, faults: int) -> None:
+    """Load for all relays, and faults for the last one. Each deciding frame is marked."""
     rate_hz, length = relays[-1].rate_hz, len(pattern.load)
     first = (time.time_ns() + SECOND_NS // 5) * rate_hz // SECOND_NS
-    periods = [*[pattern.load] * WARM_PERIODS, *periods, pattern.load]
+    periods = [*[pattern.load] * WARM_PERIODS, *[pattern.faulted] * faults, pattern.load]
     for at in range(0, len(periods), _BATCH_PERIODS):
         batch = periods[at : at + _BATCH_PERIODS]
         load, played = (
@@ -127,7 +122,6 @@ def play(
         frames = schedule(streams, first + at * length, rate_hz, 1)
         last_bytes = np.frombuffer(frames.data, np.uint8)[np.cumsum(frames.sizes) - 1]
         player.queue(frames, last_bytes & MARK != 0)
-        yield
     player.finish()
     player.wait(_LAST_ANSWER_S)
 
@@ -163,8 +157,7 @@ def measure(relays: Sequence[Settings], trips: int, names: Sequence[str]) -> lis
                 on_cpu(own_cpu),
                 Player(TEST_SET_SIDE, capacity=capacity) as player,
             ):
-                for _ in play(player, relays, pattern, [pattern.faulted] * count):
-                    pass
+                play(player, relays, pattern, count)
             timings.add([sent for _, sent in player.marks], trip_pulses(player.goose, bool(relay)))
             timings.unasked -= pattern.renewed_trips(relay.events if relay else ())
     return results

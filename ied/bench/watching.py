@@ -24,14 +24,15 @@ def _follow(url: str, stop: threading.Event) -> int:
 
 
 @contextmanager
-def open_panel(socket: Path, relay: str) -> Iterator[None]:
+def open_panel(socket: Path, relay: str) -> Iterator[int]:
+    """Gives the id of the panel's process."""
     words, stop = ["-m", "ied", "panel", "--socket", str(socket), "--json"], threading.Event()
     with start_child(words) as child, ThreadPoolExecutor(1) as pool:
         try:
             if not child.stdout or not (line := child.stdout.readline()):
                 raise RunError("the panel did not start")
             answers = pool.submit(_follow, f"{json.loads(line)['url']}state?relay={relay}", stop)
-            yield
+            yield child.pid
             stop.set()
             if not answers.result():
                 raise RunError("the panel showed nothing of the relay")

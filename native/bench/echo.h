@@ -9,13 +9,6 @@ enum { ECHO_MARK = 1 };
 void echo_spin(struct port *port, struct span answer);
 void echo_sleep(int fd, struct span answer);
 
-struct punctuality {
-    uint64_t frames, deadline_misses;
-};
-
-/* Answers nothing. It sleeps between frames and counts as the relay does, until they stop. */
-struct punctuality echo_listen(struct port *port, int64_t deadline_ns);
-
 /* What a listener of libiec61850's SV subscriber needs in order to answer through that library. */
 struct library_echo {
     uint32_t (*read_word)(void *asdu, int offset);

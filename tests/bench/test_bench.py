@@ -1,9 +1,5 @@
 """That the benchmark runs and counts rightly. Its times are for people to judge."""
 
-import json
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 
@@ -11,7 +7,7 @@ from ied.bench.latency import Timings, trip_pulses
 from ied.bench.pattern import Pattern
 from ied.statistics import spread
 from tests.support.bus import goose_frame, tlv
-from tests.support.files import ROOT, ied_command, json_lines
+from tests.support.files import ied_command, json_lines
 
 
 @pytest.mark.parametrize(
@@ -81,11 +77,3 @@ def test_every_program_answers_and_only_the_faulted_line_trips(tmp_path):
     station = [row for row in json_lines(result, "bench_station") if "relay" in row["program"]]
     assert [(row["trips"] > 0, row["false"]) for row in station] == [(True, 0)] * 3
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
-
-
-@pytest.mark.live
-def test_a_short_soak():
-    command = [sys.executable, "-m", "tests.soak", "0.05"]
-    result = json.loads(subprocess.run(command, cwd=ROOT, stdout=subprocess.PIPE).stdout)
-    assert (result["trips"], result["missed"], result["false"]) == (3, 0, 0) and result["mms_reads"]
-    assert result["relay"]["frames"] == result["echo"]["frames"] > 3 * 2 * 3840
