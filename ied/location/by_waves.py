@@ -175,7 +175,15 @@ class WaveLocator:
         return place, "the first wave at both ends"
 
     def by_autocorrelation(self, fitted: Calibration | None) -> tuple[Place, str]:
-        fronts = self._clean_fronts()
-        trips_s = waves.autocorrelation_trips_s(fronts, (fitted or self._aerial).travel_s)
+        fronts, travel_s = self._clean_fronts(), (fitted or self._aerial).travel_s
+        trips_s = waves.autocorrelation_trips_s(fronts, travel_s)
         basis = "the calibration" if fitted else "the line's wave speed"
-        return self._from_echoes(fronts, trips_s, fitted), basis
+        place = self._from_echoes(fronts, trips_s, fitted)
+        # Waves that bounce between the fault and the far end, or on other lines, repeat too.
+        echo = self._from_echoes(fronts, waves.echo_trips_s(fronts, travel_s), fitted)
+        if abs(echo.distance_km - place.distance_km) > place.uncertainty_km:
+            raise Refusal(
+                f"the waves' period points to {place.distance_km:.1f} km, but their first echo "
+                f"to {echo.distance_km:.1f} km"
+            )
+        return place, basis

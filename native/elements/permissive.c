@@ -10,11 +10,11 @@
  */
 #include "protection/measurands.h"
 
-/* TD32 lasts one cycle. Its direction is held for the channel's delay, and for an echo's. */
-static const float HOLD_CYCLES = 1, FED_HOLD_CYCLES = 4;
+/* TD32 lasts one cycle. Its direction is held until the phasors have settled, and for an echo. */
+static const float HOLD_CYCLES = 1.125f, FED_HOLD_CYCLES = 4;
 static const float ECHO_DELAY_CYCLES = 2.25f; /* longer than a key that no fault current upholds */
 static const float ECHO_CYCLES = 4, REST_CYCLES = 10;
-/* By how much of the rated current a phase's has grown. An echo needs less than half of a key's. */
+/* By how much of the rated current a phase's has grown: for a key, and at most for an echo. */
 static const float FED_PU = 0.12f, WEAK_PU = 0.05f;
 static const float WEAK_DROP = 0.5f; /* along the line, against the change in voltage */
 static const float CHARGING_MARGIN = 2;
@@ -26,13 +26,14 @@ struct reversal {
 
 struct windows {
     enum { IDLE, KEYING, ECHOING, RESTING } state;
-    float state_for, received_for, idle_for, forward_left; /* samples */
+    float state_for, received_for, idle_for, forward_left, reverse_left; /* samples */
     /* At the last onset on a sound line. A gap may have hidden it. */
     bool has_before;
     quad before_a;
     struct phasor before_i, before_v;
     bool was_firm;
     bool feeds, is_weak; /* by the phasors, two periods later */
+    quad change_a;       /* of each phase, if it feeds */
     unsigned phases;     /* that TD32 has seen ahead since then */
 };
 
@@ -117,6 +118,13 @@ static unsigned phases_joining(const struct permissive *p, float fed_a)
            quad_bits((rise_a > quad_top(rise_a) / 2) & (fall_v > quad_top(fall_v) / 2));
 }
 
+/* Fault current that opposes the load or the charging current adds less than its own size. */
+static unsigned phases_fed(const struct permissive *p, float fed_a)
+{
+    const unsigned changed = quad_bits(p->windows.change_a > fed_a);
+    return grown(p, fed_a) | (changed & grown(p, WEAK_PU * p->local->config.rated_a));
+}
+
 /* The phases of a fault ahead. */
 static unsigned look_ahead(struct permissive *p)
 {
@@ -133,7 +141,7 @@ static unsigned look_ahead(struct permissive *p)
     }
     const float fed_a = FED_PU * c->rated_a + CHARGING_MARGIN * c->shunt_siemens * c->rated_v;
     if (w->forward_left < (FED_HOLD_CYCLES - HOLD_CYCLES) * c->cycle &&
-        !(grown(p, fed_a) & w->phases))
+        !(phases_fed(p, fed_a) & w->phases))
         w->forward_left = 0;
     if (w->forward_left)
         return w->phases |= phases_joining(p, fed_a);
@@ -168,6 +176,7 @@ static void follow_disturbance(struct windows *w, const struct measurands *m)
         w->before_i = m->current;
         w->before_v = m->voltage;
         w->was_firm = w->feeds = w->is_weak = false;
+        w->change_a = quad_of(0);
         w->phases = w->forward_left ? w->phases : 0;
     } else if (phasors_have_settled(m) && w->has_before) {
         const struct local_config *c = &m->config;
@@ -181,6 +190,7 @@ static void follow_disturbance(struct windows *w, const struct measurands *m)
         const float change_a = phasor_size(change_i)[busy];
         w->feeds = flows_in && change_a > least_a &&
                    source_outweighs_load(c, change_a, fall_v, quad_top(w->before_a)[0]);
+        w->change_a = w->feeds ? phasor_size(phasor_sub(m->current, w->before_i)) : quad_of(0);
         w->is_weak = flows_in && phasor_size(drop)[busy] < WEAK_DROP * fall_v;
     }
 }
@@ -217,7 +227,11 @@ static struct ied_verdict step(void *self, int64_t now_ns)
         phases = w->forward_left = 0;
     /* With no current, a voltage that falls may be either a fault or a fuse. The far end knows. */
     const bool is_able = state == IED_READY || (measurands_are_ready(m) && !m->carrying);
-    advance(p, phases, p->has_echo && !is_reversed && is_able && feeds_nothing(p));
+    /* A fault behind bars the echo for as long as the far end can key on it, and a cycle more. */
+    w->reverse_left = ied_get(p->reverse) ? (FED_HOLD_CYCLES + 1) * m->config.cycle
+                                          : larger(w->reverse_left - 1, 0);
+    advance(p, phases,
+            p->has_echo && !is_reversed && !w->reverse_left && is_able && feeds_nothing(p));
 
     *p->echo = w->state == ECHOING;
     /* The permission goes out even while none can come in, as the far end may still hear it. */

@@ -53,13 +53,35 @@ static unsigned fault_type(unsigned by_one_end, unsigned named)
            (is_one_phase(phases) ? PHASE_N : (named | (is_same ? by_one_end : 0)) & PHASE_N);
 }
 
+/* What the fault itself draws on these phases together: the change in both ends' sum. */
+static float drawn_a(const struct fault_phasors ends[END_COUNT], unsigned phases)
+{
+    float sum[2] = {0};
+    for (int end = 0; end < END_COUNT; end++)
+        FOR_EACH_BIT (p, phases)
+            for (int k = 0; k < 2; k++)
+                sum[k] += ends[end].current_a[p][k] - ends[end].prefault_a[p][k];
+    return hypotf(sum[0], sum[1]);
+}
+
+/* An untransposed line drives a residual through itself, which is large beside a weak end's share.
+ */
+static bool residual_passes_through(const struct fault_phasors ends[END_COUNT], unsigned named)
+{
+    static const float GROUND_SHARE = 0.02f; /* of a faulted phase's current; the CTs' mismatch */
+    const unsigned phases = named & PHASES_ABC;
+    return phases == named && phases && !is_one_phase(phases) &&
+           drawn_a(ends, PHASES_ABC) < GROUND_SHARE * drawn_a(ends, phases & -phases);
+}
+
 static void report_fault(struct engine *e)
 {
     const struct measurands *m = &e->local;
     const struct summary *s = &e->summary;
     const int since = e->selection.age;
+    const unsigned named = s->named;
     struct event event = {.kind = EVENT_FAULT,
-                          .phases = fault_type(selection_finish(&e->selection), s->named),
+                          .phases = fault_type(selection_finish(&e->selection), named),
                           .time_s = engine_time_s(e, s->local_index - since)};
     e->summary.named = 0;
     if (!event.phases || !(s->operated || e->config.every_fault))
@@ -75,6 +97,8 @@ static void report_fault(struct engine *e)
         measure(m, &s->pairs, LOCAL_I, pair_back, &event.phasors[END_LOCAL]);
         measure(m, &s->pairs, REMOTE_I, pair_back, &event.phasors[END_REMOTE]);
         event.code = END_COUNT;
+        if (residual_passes_through(event.phasors, named))
+            event.phases &= PHASES_ABC;
     } else if (m->voltage_sound && back + reach < m->voltage_age) {
         measure(m, &m->history, MEASURED_I, back, &event.phasors[END_LOCAL]);
         event.code = 1;

@@ -59,7 +59,9 @@ static int ground_loop(const struct measurands *m, struct phasor negative)
         smaller(m->voltage_v[(lowest + 1) % PHASES], m->voltage_v[(lowest + 2) % PHASES]);
     const bool sags_alone =
         next_v - m->voltage_v[lowest] > (USUAL_PU * m->config.rated_v - next_v) / 2;
-    return is_grounded && ((pointed == lowest && sags_alone) || idle) ? lowest : -1;
+    /* Until a tripped pole has cleared, its fault's residual would pull a sound phase's loop in. */
+    const bool has_a_part = m->current_a[lowest] > GROUND_SHARE * quad_top(m->current_a)[0];
+    return is_grounded && ((pointed == lowest && sags_alone) || (idle && has_a_part)) ? lowest : -1;
 }
 
 bool mho_step(struct mho *o, const struct measurands *m)

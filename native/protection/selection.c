@@ -9,6 +9,8 @@ static const float STILL = 0.2f;
 static const float GROUND = 0.03f;  /* the zero sequence's change against the positive's */
 static const float BALANCED = 0.2f; /* the negative sequence's */
 static const float GROWTH = 1.5f;   /* more than the other phases take over from an open pole */
+/* A balanced fault adds the rated current, or this share of it if the voltage sags by so much. */
+static const float RISE_MIN_PU = 0.15f, SAG = 0.04f;
 static const float IMPEDANCE_STILL = 0.02f, IMPEDANCE_GROUND = 0.1f;
 
 struct before_and_after {
@@ -22,17 +24,26 @@ static float unbalance_a(const struct measurands *m, struct phasor i)
     return phasor_size(negative_sequence(m, i))[0] + phasor_size(i)[3] / 3;
 }
 
+static bool has_grown(const struct before_and_after *x)
+{
+    return quad_top(x->m->current_a)[0] > GROWTH * quad_top(phasor_size(x->was_i))[0];
+}
+
 static bool is_a_fault(const struct before_and_after *x, const struct measurands *m)
 {
     const quad was_a = phasor_size(x->was_i), was_v = phasor_size(x->was_v);
     const float rated_a = m->config.rated_a;
-    /* A pole that opens, or a fault that is cleared, is a disturbance too. */
-    if (quad_bits((m->current_a < 0.005f * rated_a) & (was_a > 0.03f * rated_a)) & PHASES_ABC)
+    /* A pole that opens is a disturbance too. But an earth fault may cancel a sound phase's load.
+     */
+    if (quad_bits((m->current_a < 0.005f * rated_a) & (was_a > 0.03f * rated_a)) & PHASES_ABC &&
+        !has_grown(x))
         return false;
     if (x->change_2 + x->change_0 > BALANCED * x->change_1)
         return unbalance_a(m, x->i) > unbalance_a(m, x->was_i) + 0.01f * rated_a;
-    const bool sags = m->has_voltage && was_v[0] > 1 ? m->voltage_v[0] < 0.96f * was_v[0] : false;
-    return m->current_a[0] > was_a[0] + (sags ? 0.15f : 1) * rated_a;
+    /* The further the voltage has sagged, the less current it takes to rule out a step of load. */
+    const float sag = m->has_voltage && was_v[0] > 1 ? 1 - m->voltage_v[0] / was_v[0] : 0;
+    const float least_pu = larger(RISE_MIN_PU, 1 - larger(sag, 0) / SAG);
+    return m->current_a[0] > was_a[0] + least_pu * rated_a;
 }
 
 static bool involves_ground(const struct before_and_after *x)
@@ -119,7 +130,7 @@ static void vote(struct selection *s, const struct measurands *m, enum selector 
     if (!with_voltage)
         x.was_v = x.v;
     /* A test set often drops the load as its fault begins. */
-    if (m->silent && quad_top(m->current_a)[0] > GROWTH * quad_top(phasor_size(x.was_i))[0])
+    if (m->silent && has_grown(&x))
         x.was_i = (struct phasor){0};
     x.change = phasor_sub(x.i, x.was_i);
     x.change_1 = phasor_size(positive_sequence(m, x.change))[0];

@@ -24,7 +24,7 @@ TRIP_A, TRIP, CLOSE = frozenset("A"), frozenset("ABC"), frozenset(["close"])
         ("transient", [(0.81, TRIP_A)], "", [], ["late trip", "not reclosed"]),
         ("transient", [(0.81, TRIP_A)], "", [(0.1, 0.2), (0.9, 1)], ["late trip"]),
         ("transient", [], "ABC", [(0.4, 0.6)], ["missed trip"]),
-        ("permanent", [(0.51, TRIP_A), (1.3, CLOSE), (1.4, TRIP)], "", [], []),
+        ("permanent", [(0.51, TRIP_A), (1.3, CLOSE), (1.35, CLOSE | TRIP)], "", [], []),
         (
             "permanent",
             [(0.51, TRIP_A), (1.3, CLOSE)],

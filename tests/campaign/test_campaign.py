@@ -151,6 +151,11 @@ def test_a_slice_of_each_shipped_campaign_holds(path):
         pytest.param("plant", 24, "every*", 5650, id="a gap leaves a transient to remember"),
         pytest.param("reach", 7, "TD21", 3153, id="a weak source only rings"),
         pytest.param("pott", 7, "1 ms*", 3804, id="ringing keeps TD32 from being firm"),
+        pytest.param("pott", 31, "10 ms*", 286, id="fault current opposes the load"),
+        pytest.param("pott", 31, "1 ms*", 2104, id="a fault outside is cleared, and not echoed"),
+        pytest.param("reclosing", 3, "*", 193, id="a tripped pole still feeds its fault"),
+        pytest.param("phase_selection", 31, "modal", 19, id="a sound phase carries almost nothing"),
+        pytest.param("inverter", 31, "type", 11, id="a residual passes through the line"),
     ],
 )
 def test_rare_cases(campaign, seed, variant, number):

@@ -146,3 +146,18 @@ def test_pott_is_off_on_a_teed_line_and_says_so():
         (True, False),
         (False, True),
     ]
+
+
+@pytest.mark.parametrize("ohm", [1, 10])
+def test_a_fault_that_opposes_the_charging_current_is_echoed(ohm):
+    """A long line with its far end open: the phase's current grows by much less than it changes."""
+    network = scenario(
+        duration_s=0.3,
+        line__1__length_km=350,
+        breaker=FAR_END_OPEN,
+        fault__1__at_pu=1,
+        fault__1__resistance_ohm=ohm,
+        source__1__s3_gva="[8, 86]",
+        source__1__s1_gva="[7, 85]",
+    )
+    assert "LEFT" in tripped(pair(network))

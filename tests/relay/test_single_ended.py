@@ -8,7 +8,16 @@ from ied.settings.network import FAULT_TYPES
 from ied.simulator.conductors import sequence_data
 from tests.support.bus import make_settings
 from tests.support.files import sample
-from tests.support.power import events_of, named, operated, relay_for, scenario, simulate
+from tests.support.power import (
+    balanced,
+    events_of,
+    named,
+    operated,
+    relay_for,
+    scenario,
+    simulate,
+    states,
+)
 
 SYSTEM = "incremental_230kv"
 
@@ -192,3 +201,15 @@ def test_pott_follows_a_fault_that_spreads():
     settings = relay_for(network, two_ended=False, trip={"poles": "single"}, **tables)
     trips = named(run_pair(settings, simulate(network), 4), "trip")
     assert [e["phases"] for e in trips] == ["A", "ABC"] * 2
+
+
+def types_of(*steps, **tables):
+    settings = relay_for(scenario(), two_ended=False, phase_selection={}, **tables)
+    return [e["fault_type"] for e in named(run_relay(settings, states(*steps)), "fault")]
+
+
+@pytest.mark.parametrize(("sag", "found"), [(0, []), (0.01, []), (0.03, ["ABC"]), (0.1, ["ABC"])])
+def test_a_balanced_step_is_a_fault_by_its_size_and_its_sag(sag, found):
+    volts, rated_a = balanced(288.7e3), relay_for(scenario()).local.ct_primary_a
+    steps = (0.1, balanced(100), volts), (0.1, balanced(100 + rated_a / 2), volts * (1 - sag))
+    assert types_of(*steps) == found

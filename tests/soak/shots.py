@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from ied.rig.commands import CLOSE
 from tests.soak.bus import KINDS
@@ -75,11 +76,11 @@ def draw(random):
 def _wrong_at(shot, bay):
     commands = [command for command in shot.commands if command.bay == bay]
     trips = [command for command in commands if command.given - {CLOSE}]
-    closes = [command for command in commands if CLOSE in command.given]
+    closing = [False, *(CLOSE in command.given for command in commands)]
     is_internal = shot.kind in ("transient", "permanent")
     if trips and (not is_internal or trips[0].time_s < shot.fault["time_s"]):
         yield "false trip"
-    if len(closes) > is_internal:
+    if sum(now and not before for before, now in pairwise(closing)) > is_internal:
         yield "false close"
     if not is_internal:
         return
