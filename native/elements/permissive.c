@@ -26,7 +26,7 @@ struct reversal {
 
 struct windows {
     enum { IDLE, KEYING, ECHOING, RESTING } state;
-    float state_for, received_for, idle_for, forward_left, reverse_left; /* samples */
+    float state_for, received_for, idle_for, forward_left; /* samples */
     /* At the last onset on a sound line. A gap may have hidden it. */
     bool has_before;
     quad before_a;
@@ -227,11 +227,7 @@ static struct ied_verdict step(void *self, int64_t now_ns)
         phases = w->forward_left = 0;
     /* With no current, a voltage that falls may be either a fault or a fuse. The far end knows. */
     const bool is_able = state == IED_READY || (measurands_are_ready(m) && !m->carrying);
-    /* A fault behind bars the echo for as long as the far end can key on it, and a cycle more. */
-    w->reverse_left = ied_get(p->reverse) ? (FED_HOLD_CYCLES + 1) * m->config.cycle
-                                          : larger(w->reverse_left - 1, 0);
-    advance(p, phases,
-            p->has_echo && !is_reversed && !w->reverse_left && is_able && feeds_nothing(p));
+    advance(p, phases, p->has_echo && !is_reversed && is_able && feeds_nothing(p));
 
     *p->echo = w->state == ECHOING;
     /* The permission goes out even while none can come in, as the far end may still hear it. */

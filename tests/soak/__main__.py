@@ -34,6 +34,7 @@ from tests.soak.bus import Trouble, TroubledPlayer
 
 CONFIG = Path(__file__).parents[2] / "config"
 SCENARIO = CONFIG / "scenarios/reclosing_500kv.toml"
+SETTLING_S = 1.5  # for a trip, a dead time and a second trip
 
 
 def scenario_of(shot):
@@ -97,10 +98,6 @@ class Soak:
         finally:
             self.has_ended.set()
 
-    def wait_while(self, holds):
-        while holds():
-            assert not self.has_ended.wait(0.02), "the plant has stopped"
-
     def begin(self, shot):
         """The line is put back in service, as an operator would after resetting the relays."""
         plant = Plant(scenario_of(shot), self.bays, SCENARIO, shots.LEAD_IN_S, is_endless=True)
@@ -108,7 +105,8 @@ class Soak:
             for socket in self.sockets:
                 ask(socket, command="reset", relay=None)
         self.pacer.successor = self.plant = plant
-        self.wait_while(lambda: self.pacer.successor)
+        while self.pacer.successor:
+            assert not self.has_ended.wait(0.01), "the plant has stopped"
         self.commands = shot.commands
         if shot.trouble:
             kind, sv_id, start_s, lasts_s = shot.trouble
@@ -118,9 +116,14 @@ class Soak:
     def play(self, shot):
         """Returns the relays' events."""
         self.begin(shot)
-        self.wait_while(lambda: self.plant.next < shot.lasts_s * self.plant.rate_hz)
+        end_s = shot.lasts_s
+        while self.plant.next < end_s * self.plant.rate_hz or self.player.behind_ms:
+            assert not self.has_ended.wait(0.05), "the plant has stopped"
+            # A plant that is late obeys its breakers late, so the sequence needs that much longer.
+            if (stall_ms := self.player.take_worst_stall_ms()) > shots.STALL_MS:
+                end_s = max(end_s, self.pacer.clock.seconds(time.time_ns()) + SETTLING_S)
+            shot.stalled_ms = max(shot.stalled_ms, stall_ms)
         shot.closed = [set(gear.closed) for gear in self.plant.gear]
-        shot.stalled_ms = max((sent - due for due, sent in self.player.stalls()), default=0) / 1e6
         events = []
         for relay in self.relays:
             events += (own := [self.pacer.clock.by_its_stamp(e) for e in relay.take_events()])
@@ -136,6 +139,7 @@ class Soak:
             [],
             [],
         )
+        worst_stall_ms = 0
         while time.monotonic() < end_s:
             events = self.play(shot := shots.draw(self.random))
             counts.update(["shots", shot.kind, *["troubled"] * bool(shot.trouble)])
@@ -143,6 +147,7 @@ class Soak:
                 ["blocked"] * bool(shot.blocked_s)
                 + ["stalled"] * (shot.stalled_ms > shots.STALL_MS)
             )
+            worst_stall_ms = max(worst_stall_ms, round(shot.stalled_ms, 1))
             if problems := shots.wrong_decisions(shot):
                 wrong.append(problems)
                 print(
@@ -156,6 +161,7 @@ class Soak:
         return {
             **counts,
             "wrong": wrong,
+            "worst_stall_ms": worst_stall_ms,
             "trip_ms": spread(trips_ms),
             "peak_memory_mb": {  # in each sixth of the run
                 name: [max(mb[at : at + size]) for at in range(0, len(mb) - size + 1, size)]

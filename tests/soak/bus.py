@@ -1,5 +1,6 @@
 """What befalls the rig's Sampled Values on their way to the relays."""
 
+import time
 from dataclasses import dataclass
 from operator import itemgetter
 from random import Random
@@ -44,17 +45,25 @@ class TroubledPlayer(Player):
         super().__init__(interface, stamps=False)
         self.trouble = Trouble("loss", b"", 0, 0)
         self._random, self._delayed = Random(seed), []
+        self.behind_ms = self._worst_ms = 0  # of the plant, as it hands over its frames
 
     def _arriving(self, trouble, time_ns, data):
         if trouble.start_ns <= time_ns < trouble.end_ns and trouble.sv_id in data:
             return KINDS[trouble.kind](time_ns, data, trouble, self._random)
         return [(time_ns, data)]
 
+    def take_worst_stall_ms(self):
+        """Of the plant or of the sending thread, since the last call."""
+        worst_ms, self._worst_ms = self._worst_ms, 0
+        return max([worst_ms, *((sent - due) / MS for due, sent in self.stalls())])
+
     def queue(self, frames, marked=None):
         trouble = self.trouble
         if not len(frames):
             return
         first_ns, last_ns = frames.times_ns[[0, -1]]
+        self.behind_ms = max(time.time_ns() - int(first_ns), 0) / MS
+        self._worst_ms = max(self._worst_ms, self.behind_ms)
         if self._delayed or (first_ns < trouble.end_ns and trouble.start_ns <= last_ns):
             fresh = [each for frame in frames for each in self._arriving(trouble, *frame)]
             due = sorted(self._delayed + fresh, key=itemgetter(0))
