@@ -128,13 +128,16 @@ class Plan:
                 f"{path}: {self.starts[-1] - 1} cases are over the limit of {CASE_LIMIT}"
             )
 
-    def only(self, pattern: str) -> None:
+    def only(self, *patterns: str) -> None:
         """Leaves out the other variants, and the requirements that are about those alone."""
         campaign = self.campaign
-        variants = tuple(v for v in campaign.variant if fnmatchcase(v.name, pattern))
-        if not variants:
-            names = ", ".join(repr(variant.name) for variant in campaign.variant)
-            raise InputError(f"{self.path}: no variant is named {pattern!r}; it has {names}")
+        for pattern in patterns:
+            if not any(fnmatchcase(v.name, pattern) for v in campaign.variant):
+                names = ", ".join(repr(variant.name) for variant in campaign.variant)
+                raise InputError(f"{self.path}: no variant is named {pattern!r}; it has {names}")
+        variants = tuple(
+            v for v in campaign.variant if any(fnmatchcase(v.name, p) for p in patterns)
+        )
         rules = campaign.require and tuple(
             rule
             for rule in campaign.require

@@ -11,6 +11,11 @@ static const float SECTOR_COSINE = 0.17f;  /* 80 degrees to each side */
 static const float RESTRAINT = 0.1f;       /* of the largest phase current: CT errors, asymmetry */
 static const float CHARGING_MARGIN = 1.5f; /* the line's own capacitance looks like a fault ahead */
 static const float REVERSE_SHARE = 0.5f;   /* of the pickup; so it sees all that the far end does */
+/*
+ * Of the line's own charging current. A fault behind that the far end sees ahead draws more, so a
+ * smaller current is only what an unloaded line behind draws from a fault ahead.
+ */
+static const float REVERSE_CHARGING = 0.4f;
 static const float SECOND_HARMONIC = 0.2f; /* of the residual, above which it is inrush */
 static const float BEHIND_SHARE =
     0.5f; /* of the line, which is the least that a fault behind sees */
@@ -80,9 +85,11 @@ static bool is_behind_by_negative_sequence(const struct directional_earth *e,
 {
     const struct phasor current = negative_sequence(m, m->current);
     const float negative_a = phasor_size(current)[0];
-    const float along =
-        phasor_dot(negative_sequence(m, m->voltage), phasor_times(current, e->turn))[0];
-    return negative_a > m->current_a[3] / 3 && along > e->behind_ohm * negative_a * negative_a;
+    const struct phasor voltage = negative_sequence(m, m->voltage);
+    const float along = phasor_dot(voltage, phasor_times(current, e->turn))[0];
+    const float least_a = REVERSE_CHARGING * m->config.shunt_siemens * phasor_size(voltage)[0];
+    return negative_a > larger(m->current_a[3] / 3, least_a) &&
+           along > e->behind_ohm * negative_a * negative_a;
 }
 
 /* Of the residual alone. */
@@ -95,13 +102,14 @@ static unsigned direction_of(const struct directional_earth *e, const struct mea
     const struct phasor polarising =
         phasor_sub(phasor_times(m->current, ohm * e->turn), m->voltage);
     const float along_v = phasor_dot(polarising, phasor_times(m->current, e->turn))[3] / residual_a;
-    if (along_v < 0 || measurands_see_through_fault(m) || is_behind_by_negative_sequence(e, m))
+    const float charging_a = m->config.zero_shunt_siemens * m->voltage_v[3];
+    if ((along_v < 0 && residual_a > REVERSE_CHARGING * charging_a) ||
+        measurands_see_through_fault(m) || is_behind_by_negative_sequence(e, m))
         return REVERSE;
     const float polarising_v = phasor_size(polarising)[3];
     const float least_a =
         larger(e->pickup_a * (e->forward_for ? RESET_RATIO : 1),
-               RESTRAINT * quad_top(m->current_a)[0] +
-                   CHARGING_MARGIN * m->config.zero_shunt_siemens * m->voltage_v[3]);
+               RESTRAINT * quad_top(m->current_a)[0] + CHARGING_MARGIN * charging_a);
     return residual_a > least_a && polarising_v > e->polarising_v &&
                    along_v > SECTOR_COSINE * polarising_v && !is_inrush(m) && !is_spurious(e, m)
                ? FORWARD

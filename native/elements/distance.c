@@ -10,6 +10,10 @@ static const float SAG_PU = 0.03f;    /* of rated voltage: more than the VTs' er
 static const float SOURCE_MIN_PU = 0.015f; /* of the line's impedance; no real source has less */
 
 static const float SHARING = 0.25f; /* of the loop's current, from which another phase has a part */
+static const float SETTLED_CYCLES =
+    1.1f; /* from the onset, by when the phasors pick the right loop */
+static const float SWAPPED_RATIO =
+    1.2f; /* of V2 to V1: 1 in a solid fault between phases, and errors */
 enum { ZONES = 3 };
 
 struct timers {
@@ -134,6 +138,17 @@ static void watch_for_swing(struct distance *d, const struct measurands *m, bool
         d->timers->swinging = false;
 }
 
+/*
+ * The phasors name the wrong loops until they have settled. Two phases that are swapped look like a
+ * fault between them until the rotation is found wrong, but no plain fault's V2 exceeds its V1.
+ */
+static bool has_settled(const struct measurands *m)
+{
+    const bool may_be_swapped = phasor_size(negative_sequence(m, m->voltage))[0] >
+                                SWAPPED_RATIO * phasor_size(positive_sequence(m, m->voltage))[0];
+    return m->since_onset > (may_be_swapped ? PHASOR_CYCLES : SETTLED_CYCLES) * m->config.cycle;
+}
+
 static struct ied_verdict step(void *self, int64_t now_ns)
 {
     struct distance *d = self;
@@ -172,8 +187,7 @@ static struct ied_verdict step(void *self, int64_t now_ns)
                     balanced);
     *d->swing = t->swinging;
 
-    /* The phasors name the wrong loops until they have settled. */
-    const bool settled = m->since_onset > 1.1f * m->config.cycle;
+    const bool settled = inside && has_settled(m);
     for (int z = 0; z < ZONES && !t->swinging; z++)
         *d->start |= w->inside_for[z] > CONFIRM_CYCLES * m->config.cycle;
     for (int z = ZONES - 1; z >= 0 && settled && !t->swinging; z--)

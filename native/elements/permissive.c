@@ -18,6 +18,8 @@ static const float ECHO_CYCLES = 4, REST_CYCLES = 10;
 static const float FED_PU = 0.12f, WEAK_PU = 0.05f;
 static const float WEAK_DROP = 0.5f; /* along the line, against the change in voltage */
 static const float CHARGING_MARGIN = 2;
+/* Of the largest change between two phases. A fault of one phase leaves the other two's alone. */
+static const float STILL_SHARE = 0.2f;
 
 struct reversal {
     bool seen;
@@ -34,7 +36,8 @@ struct windows {
     bool was_firm;
     bool feeds, is_weak; /* by the phasors, two periods later */
     quad change_a;       /* of each phase, if it feeds */
-    unsigned phases;     /* that TD32 has seen ahead since then */
+    unsigned pair;   /* of phases whose voltage has changed most, if no pair's has stayed; else 0 */
+    unsigned phases; /* that TD32 has seen ahead since then */
 };
 
 struct permissive {
@@ -89,7 +92,8 @@ static bool is_blocked_by_reversal(struct permissive *p, int64_t now_ns)
 {
     struct reversal *r = p->reversal;
     /* The residual's phasor may point anywhere while it fills, and TD32 knows better then. */
-    const bool is_settled = !p->windows.forward_left;
+    const bool is_filling = p->local->since_onset < PHASOR_CYCLES * p->local->config.cycle;
+    const bool is_settled = !p->windows.forward_left && !(p->windows.phases && is_filling);
     if (ied_get(p->reverse) || (ied_get(p->earth_reverse) && is_settled))
         *r = (struct reversal){true, now_ns};
     r->seen &= now_ns - r->seen_ns < p->reversal_block_ns && r->seen_ns - now_ns < IED_GAP_MAX_NS;
@@ -177,6 +181,7 @@ static void follow_disturbance(struct windows *w, const struct measurands *m)
         w->before_v = m->voltage;
         w->was_firm = w->feeds = w->is_weak = false;
         w->change_a = quad_of(0);
+        w->pair = 0;
         w->phases = w->forward_left ? w->phases : 0;
     } else if (phasors_have_settled(m) && w->has_before) {
         const struct local_config *c = &m->config;
@@ -191,6 +196,8 @@ static void follow_disturbance(struct windows *w, const struct measurands *m)
         w->feeds = flows_in && change_a > least_a &&
                    source_outweighs_load(c, change_a, fall_v, quad_top(w->before_a)[0]);
         w->change_a = w->feeds ? phasor_size(phasor_sub(m->current, w->before_i)) : quad_of(0);
+        w->pair =
+            quad_bottom(phasor_size(change_v)) > STILL_SHARE * fall_v ? pair_without(busy) : 0;
         w->is_weak = flows_in && phasor_size(drop)[busy] < WEAK_DROP * fall_v;
     }
 }
@@ -235,6 +242,8 @@ static struct ied_verdict step(void *self, int64_t now_ns)
     if (*p->echo && m->latches.line.condition != LINE_DEAD && !m->breaker_open)
         phases = quad_bits(m->voltage_v < p->weak_infeed_v) & PHASES_ABC;
     *p->weak_infeed = *p->echo && phases;
+    /* A resistive fault between two phases may take only one of them below the setting. */
+    phases |= *p->weak_infeed ? w->pair : 0;
     if (state == IED_FILLING && *p->weak_infeed)
         state = IED_READY;
     if (state != IED_NO_VOLTAGE && !ied_get(p->channel))

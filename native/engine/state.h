@@ -54,6 +54,9 @@ struct summary {
     /* During the disturbance in hand: */
     bool operated;
     unsigned named; /* the phases on which an element that names them has operated */
+    /* A fault on which nothing has yet operated, kept for a delayed element while it flows. */
+    struct event waiting;
+    float waiting_a; /* its largest current; 0 where none waits */
 };
 
 struct trace {

@@ -84,7 +84,7 @@ static void report_fault(struct engine *e)
                           .phases = fault_type(selection_finish(&e->selection), named),
                           .time_s = engine_time_s(e, s->local_index - since)};
     e->summary.named = 0;
-    if (!event.phases || !(s->operated || e->config.every_fault))
+    if (!event.phases)
         return;
 
     /* Measure before a fast breaker opens, and so that two cycles earlier is before the fault. */
@@ -103,7 +103,25 @@ static void report_fault(struct engine *e)
         measure(m, &m->history, MEASURED_I, back, &event.phasors[END_LOCAL]);
         event.code = 1;
     }
-    report(&e->reporter, event);
+    if (s->operated || e->config.every_fault) {
+        report(&e->reporter, event);
+    } else {
+        e->summary.waiting = event;
+        e->summary.waiting_a = quad_top(m->current_a)[0];
+    }
+}
+
+static void follow_waiting_fault(struct engine *e)
+{
+    static const float FLOWING_SHARE =
+        0.5f; /* of its first current; with less it has been cleared */
+    struct summary *s = &e->summary;
+    const bool is_same =
+        !e->selection.age && quad_top(e->local.current_a)[0] > FLOWING_SHARE * s->waiting_a;
+    if (is_same && s->operated)
+        report(&e->reporter, s->waiting);
+    if (!is_same || s->operated)
+        s->waiting_a = 0;
 }
 
 void summary_local(struct engine *e, int64_t index)
@@ -111,6 +129,8 @@ void summary_local(struct engine *e, int64_t index)
     e->summary.local_index = index;
     if (selection_step(&e->selection, &e->local, e->config.selector))
         report_fault(e);
+    if (e->summary.waiting_a)
+        follow_waiting_fault(e);
     if (!e->selection.age && !trip_elements(&e->trip))
         e->summary.named = e->summary.operated = false;
 }
@@ -119,4 +139,5 @@ void summary_finish(struct engine *e)
 {
     if (e->selection.age)
         report_fault(e);
+    e->summary.waiting_a = 0;
 }

@@ -118,6 +118,15 @@ def test_options_pick_variants_and_set_values(tmp_path):
     assert "no variant is named" in run(tmp_path, "--variant", "x").stderr
 
 
+def test_families_and_variants_may_each_be_named_twice(tmp_path):
+    names = "--family", "no load", "--family", "tabled*", "--variant", "modal", "--variant", "angle"
+    options = "--limit", 1, "--jobs", 1, "--no-plots", "-o", tmp_path
+    ied_command("campaign", CONFIG / "campaigns/phase_selection.toml", *names, *options)
+    with (tmp_path / "cases.csv").open() as file:
+        ran = [(row["family"], row["variant"]) for row in csv.DictReader(file)]
+    assert ran == [(f, v) for f in ("tabled load", "no load") for v in ("modal", "angle")]
+
+
 SHIPPED = [
     path
     for path in sorted((CONFIG / "campaigns").glob("*.toml"))

@@ -12,6 +12,7 @@ from tests.support.power import (
     balanced,
     events_of,
     frames_for,
+    line_table,
     named,
     relay_for,
     scenario,
@@ -161,3 +162,35 @@ def test_a_fault_that_opposes_the_charging_current_is_echoed(ohm):
         source__1__s1_gva="[7, 85]",
     )
     assert "LEFT" in tripped(pair(network))
+
+
+@pytest.mark.parametrize("kind", ["AG", "BCG"])
+def test_an_unloaded_line_behind_an_unearthed_end_is_no_reverse_earth_fault(kind):
+    far_end = {"source": '[{bus="L", voltage_kv=500, s3_gva=[14, 85], s1_gva=[12, 84]}]'}
+    far_end["load"] = '[{bus="R", mw=20, mvar=5}]'
+    network = scenario(
+        "reclosing_500kv",
+        breaker="[]",
+        duration_s=0.25,
+        fault__1__type=kind,
+        fault__1__transient="false",
+        fault__1__at_pu=0.5,
+        fault__1__resistance_ohm=0.1,
+        **far_end,
+    )
+    tables = {"incremental": {"reach_pu": 0}, "directional_earth": {}}
+    line = line_table(scenario()) | {"x0_ohm_per_km": 1.189, "b0_us_per_km": 3.19}
+    assert "LEFT" in tripped(pair(network, with_line=False, line=line, **tables))
+
+
+@pytest.mark.parametrize(("kind", "poles"), [("AG", "A"), ("BC", "ABC")])
+def test_a_weak_end_trips_one_pole_only_for_a_fault_of_one_phase(kind, poles):
+    network = scenario(
+        duration_s=0.2,
+        fault__1__type=kind,
+        fault__1__at_pu=0.02,
+        fault__1__resistance_ohm=10,
+        **ONLY_LOAD,
+    )
+    tables = {"incremental": {"reach_pu": 0}, "trip": {"poles": "single"}}
+    assert tripped(pair(network, {"weak_infeed_trip": True}, **tables))["RIGHT"] == poles

@@ -11,6 +11,7 @@ from tests.support.files import sample
 from tests.support.power import (
     balanced,
     events_of,
+    line_table,
     named,
     operated,
     relay_for,
@@ -213,3 +214,23 @@ def test_a_balanced_step_is_a_fault_by_its_size_and_its_sag(sag, found):
     volts, rated_a = balanced(288.7e3), relay_for(scenario()).local.ct_primary_a
     steps = (0.1, balanced(100), volts), (0.1, balanced(100 + rated_a / 2), volts * (1 - sag))
     assert types_of(*steps) == found
+
+
+def test_a_delayed_trip_has_its_fault_event_too():
+    volts = balanced(288.7e3)
+    settings = relay_for(scenario(), two_ended=False, distance={})
+    ohm = 1.05 * 150 * line_table(scenario())["x1_ohm_per_km"]
+    healthy, fault = (0.2, balanced(100), volts), (balanced(3000, -87), balanced(3000 * ohm))
+    events = run_relay(settings, states(healthy, (0.4, *fault)))
+    assert [e["event"] for e in events if e["event"] in ("trip", "fault")] == ["trip", "fault"]
+    assert named(events, "fault", fault_type="ABC")[0]["time_s"] == pytest.approx(0.2, abs=0.001)
+    assert not named(run_relay(settings, states(healthy, (0.2, *fault), healthy)), "fault")
+
+
+def test_two_phases_that_are_swapped_on_load_trip_no_zone():
+    settings = relay_for(scenario(), two_ended=False, distance={})
+    load, volts, swapped = balanced(400, -10), balanced(288.7e3), [0, 2, 1]
+    for sample_number in range(768, 800):
+        waves = states((sample_number / 3840, load, volts), (0.1, load[swapped], volts[swapped]))
+        events = run_relay(settings, waves)
+        assert named(events, "rotation", state="wrong") and not named(events, "trip")

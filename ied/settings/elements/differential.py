@@ -172,7 +172,7 @@ class LineDifferential(Element):
         title = f"Coefficient, {self.table.metric.upper()}"
         limit = None if self.is_secure else (self.pickup_a, f"pickup {self.pickup_a:,.0f} A")
         return {
-            "BWMC": Chart(title, "", phases, (0, "unlike below"), (-1, 1)),
+            "BWMC": Chart(title, "", phases, (0, "below 0 the ends are opposed"), (-1, 1)),
             "IDIFF": Chart("Differential current", "A", phases, limit),
             "IOP": Chart("Operate current, and its restraint dashed", "A", phases, against="IRES"),
         }
