@@ -74,7 +74,7 @@ def many_lines(directory: Path, count: int, seconds: int, asdus: int) -> dict[st
         on_cpu(their_cpu),
         RelayProcess(paths, [f"realtime.cpu={their_cpu}", "realtime.priority=50"]) as relay,
         on_cpu(own_cpu),
-        Player(TEST_SET_SIDE, capacity=65_536, stamps=False) as player,
+        Player(TEST_SET_SIDE, capacity=65_536, stamps=False, unseen=True) as player,
     ):
         relay.wait_for("stream")  # that they are absent; by then it has loaded its recorders
         start_ns = time.time_ns() + SECOND_NS // 10

@@ -28,8 +28,12 @@ class Player:
         goose_interface: str | None = None,
         capacity: int = 16_384,
         stamps: bool = True,
+        unseen: bool = False,
     ) -> None:
-        """Without `stamps`, frames go out faster, and marked ones have no kernel time stamp."""
+        """Without `stamps`, frames go out faster, and marked ones have no kernel time stamp.
+
+        `unseen` ones are faster still, and reach only the far end of the link.
+        """
         if not require_link(interface).up:
             raise InputError(f"{interface} is down; bring it up with: ip link set {interface} up")
         self.interface = interface
@@ -45,8 +49,11 @@ class Player:
                 return stack.enter_context(Port(name, wanted)).handle
 
             own_frames = Wanted(gocb_refs=(), macs=(), ring_frames=256)
+            out = port(interface)
+            if unseen:
+                lib.port_bypass_queues(out)
             self._handle = lib.player_create(
-                port(interface),
+                out,
                 port(interface, own_frames) if stamps else ffi.NULL,
                 port(goose_interface or interface, Wanted(sv_ids=(), ring_frames=1024)),
                 capacity,

@@ -14,6 +14,9 @@ static const float MARGIN = 4e-6f; /* of torque, in rated voltage squared times 
 static const float ENERGY_MIN = 0.2f,
                    ENERGY_SURE = 0.5f;   /* as correlations of voltage and current */
 static const float CHARGE_MARGIN = 1.5f; /* over what the whole line would give up */
+/* Of rated voltage. Inrush rings a line with smaller waves, and a fault of 300 ohm sends twice it.
+ */
+static const float RINGING_PU = 0.15f;
 
 static const float SMOOTHING_CYCLES = 0.15f; /* in which a step gets through the low-pass filter */
 static const float MOMENT_CYCLES = 1 / 6.f;  /* for which the voltage between two phases is small */
@@ -106,7 +109,10 @@ static bool is_firm(const struct direction *d, const struct local_config *c)
     const bool outlasts_front = d->later_torque[busy] > 0 || d->smooth_torque[busy] > 0;
     const bool is_fed = source_outweighs_load(c, quad_top(d->pair_change_a)[0],
                                               quad_top(d->change_v)[0], d->load_a);
-    return likeness > 0.2f && outlasts_front && is_fed && inflow(d) < -ENERGY_MIN &&
+    const float ringing_v = RINGING_PU * sqrtf(3) * c->rated_v;
+    const float wave_v = quad_top(d->pair_change_a)[0] * sqrtf(c->z1.x_ohm / c->shunt_siemens);
+    const bool is_large = larger(quad_top(d->change_v)[0], wave_v) > ringing_v;
+    return likeness > 0.2f && outlasts_front && is_fed && is_large && inflow(d) < -ENERGY_MIN &&
            quad_top(quad_abs(d->charge))[0] > larger(by_voltage, by_current);
 }
 

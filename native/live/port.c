@@ -141,6 +141,11 @@ void port_release(struct port *port)
     port->next = port->next + 1 < port->slots ? port->next + 1 : 0;
 }
 
+int port_bypass_queues(struct port *port)
+{
+    return set_option(port, SOL_PACKET, PACKET_QDISC_BYPASS, &(int){1}, sizeof(int));
+}
+
 int port_send(struct port *port, struct span frame)
 {
     if (send(port->fd, frame.data, frame.size, 0) >= 0)

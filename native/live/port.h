@@ -34,6 +34,9 @@ int port_ifindex(const struct port *port);
 bool port_peek(struct port *port, struct port_frame *frame);
 void port_release(struct port *port);
 
+/* Sends past the kernel's queueing, where no capture on this interface sees the frames. */
+int port_bypass_queues(struct port *port);
+
 /* Never blocks. */
 int port_send(struct port *port, struct span frame);
 

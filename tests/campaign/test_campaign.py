@@ -158,6 +158,7 @@ def test_a_slice_of_each_shipped_campaign_holds(path):
         pytest.param("plant", 23, "every*", 5096, id="a parallel circuit induces a current"),
         pytest.param("plant", 24, "every*", 2357, id="saturation picks a ground loop"),
         pytest.param("plant", 24, "every*", 5650, id="a gap leaves a transient to remember"),
+        pytest.param("plant", 41, "every*", 2503, id="inrush rings a long line"),
         pytest.param("reach", 7, "TD21", 3153, id="a weak source only rings"),
         pytest.param("pott", 7, "1 ms*", 3804, id="ringing keeps TD32 from being firm"),
         pytest.param("pott", 31, "10 ms*", 286, id="fault current opposes the load"),
