@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 _FAILURES_SHOWN = 8
 _INTERRUPTED = 130
+_ALL = ["*"]
 
 
 def _tell(text: str) -> None:
@@ -81,10 +82,10 @@ def command(
     ] = None,
     seed: Annotated[int | None, typer.Option(min=0, help="Draw from this seed instead.")] = None,
     family: Annotated[
-        list[str] | None,
+        list[str],
         typer.Option(help="Run only the families of this name or pattern. May be repeated."),
-    ] = None,
-    variant: Annotated[list[str] | None, typer.Option(help="Likewise for the variants.")] = None,
+    ] = _ALL,
+    variant: Annotated[list[str], typer.Option(help="Likewise for the variants.")] = _ALL,
     overrides: Annotated[
         list[str] | None,
         typer.Option("--set", metavar="KEY=VALUE", help="For every case. May be repeated."),
@@ -113,8 +114,8 @@ def command(
     if scheduler and jobs:
         raise InputError("--jobs is for this machine; with --scheduler the cluster's workers count")
     plan, started_s = Plan(campaign, seed, overrides or ()), time.monotonic()
-    plan.only(*variant or ["*"])
-    numbers = sorted({n for pattern in family or ["*"] for n in select(plan, pattern, limit)})
+    plan.only(*variant)
+    numbers = sorted({n for pattern in family for n in select(plan, pattern, limit)})
     directory = output or Path("results", campaign.stem)
     with file_errors(directory, "create"):
         directory.mkdir(parents=True, exist_ok=True)

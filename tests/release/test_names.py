@@ -37,6 +37,8 @@ def gone_fields(released, today):
 
 
 def assert_accepts_as_much(released, today, where):
+    if today.get("many") and not released["many"] and released.get("default") is not None:
+        released = released | {"default": [released["default"]]}  # it may now be repeated
     for key in released.keys() - {"choices", "required", "many"}:
         assert today[key] == released[key], f"{where}: {key}"
     assert gone(released["choices"], today["choices"]) == [], where
