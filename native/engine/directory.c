@@ -67,12 +67,12 @@ size_t directory_list(struct directory *d, struct engine *const *engines, size_t
 {
     size_t sv_ids = 0;
     memset(d->entries, 0, (d->mask + 1) * sizeof *d->entries);
-    for (d->count = 0; d->count < count;) {
-        const struct engine *e = d->engines[d->count] = engines[d->count];
-        d->count++;
+    d->count = count;
+    for (uint32_t n = 0; n < count; n++) {
+        const struct engine *e = d->engines[n] = engines[n];
         for (unsigned k = 0; k < e->config.stream_count; k++) {
             const uint32_t hash = hash_of(span_of(&e->config.stream[k].source.name));
-            sv_ids += enter(d, (struct entry){hash, (uint32_t)d->count});
+            sv_ids += enter(d, (struct entry){hash, n + 1});
         }
     }
     return sv_ids;

@@ -204,8 +204,8 @@ def test_pott_follows_a_fault_that_spreads():
     assert [e["phases"] for e in trips] == ["A", "ABC"] * 2
 
 
-def types_of(*steps, **tables):
-    settings = relay_for(scenario(), two_ended=False, phase_selection={}, **tables)
+def types_of(*steps):
+    settings = relay_for(scenario(), two_ended=False, phase_selection={})
     return [e["fault_type"] for e in named(run_relay(settings, states(*steps)), "fault")]
 
 

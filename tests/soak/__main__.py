@@ -31,8 +31,8 @@ from ied.statistics import spread
 from ied.testset import namespace
 from tests.soak import shots
 from tests.soak.bus import Trouble, TroubledPlayer
+from tests.support.files import CONFIG
 
-CONFIG = Path(__file__).parents[2] / "config"
 SCENARIO = CONFIG / "scenarios/reclosing_500kv.toml"
 SETTLING_S = 1.5  # for a trip, a dead time and a second trip
 
@@ -72,10 +72,8 @@ class Soak:
     """One thread keeps the plant in step with the clock, and another sets up each shot."""
 
     def __init__(self, stack, directory, seed):
-        self.random, self.sockets = (
-            Random(seed),
-            [directory / f"{n}.sock" for n in ("left", "right")],
-        )
+        self.random = Random(seed)
+        self.sockets = [directory / f"{n}.sock" for n in ("left", "right")]
         filed, served = zip(*(relay_settings(directory, n) for n in ("left", "right")), strict=True)
         idle = scenario_of(shots.Shot("load", {}, None))
         self.bays = own_bays(idle, served, SCENARIO)
@@ -132,14 +130,8 @@ class Soak:
         return events
 
     def direct(self, seconds):
-        end_s, counts, wrong, trips_ms, memory_mb = (
-            time.monotonic() + seconds,
-            Counter(),
-            [],
-            [],
-            [],
-        )
-        worst_stall_ms = 0
+        end_s, counts, worst_stall_ms = time.monotonic() + seconds, Counter(), 0
+        wrong, trips_ms, memory_mb = [], [], []
         while time.monotonic() < end_s:
             events = self.play(shot := shots.draw(self.random))
             counts.update(["shots", shot.kind, *["troubled"] * bool(shot.trouble)])
